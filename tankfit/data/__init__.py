@@ -1,0 +1,1 @@
+"""Files to checked DataFrames: the reader, schemas, recipes and formulas."""

@@ -1,0 +1,148 @@
+"""Arithmetic on columns, such as ``log(speed)`` or ``speed^2``.
+
+The text is parsed and interpreted here against an allow-list. It never reaches `eval`.
+"""
+
+import ast
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from tankfit.errors import InputError, listing
+
+FUNCTIONS: dict[str, Callable[[Any], Any]] = {
+    "I": lambda values: values,
+    "log": np.log,
+    "log2": np.log2,
+    "log10": np.log10,
+    "log1p": np.log1p,
+    "exp": np.exp,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+}
+_ARITHMETIC: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+}
+_COMPARISONS: dict[type, Callable[..., Any]] = {
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+}
+_DEEPEST = 50
+Columns = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Expression:
+    """An allowed expression: the columns that it reads, and a function of them."""
+
+    variables: tuple[str, ...]
+    compute: Callable[[Columns], Any]
+
+    def __call__(self, columns: Columns) -> np.ndarray:
+        """Its values. A row with an unknown input, or outside a function's domain, is not finite."""
+        with np.errstate(all="ignore"):
+            return np.asarray(self.compute(columns))
+
+
+def syntax_tree(text: str) -> ast.expr:
+    """Parse text in which ^ is a power and `back quotes` hold any column name."""
+    quoted: dict[str, str] = {}
+
+    def stand_in(match: re.Match[str]) -> str:
+        if match[0].startswith("`"):
+            quoted[name := f"quoted_column_{len(quoted)}"] = match[0][1:-1]
+            return name
+        return "**" if match[0] == "^" else match[0]
+
+    try:
+        tree = ast.parse(re.sub(r"""`[^`]*`|"[^"]*"|'[^']*'|\^""", stand_in, text).strip(), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise InputError(f"{text} is not an expression that a formula can hold.") from None
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            node.id = quoted.get(node.id, node.id)
+    return tree
+
+
+@lru_cache(maxsize=1024)
+def parse_expression(text: str) -> Expression:
+    """Check text against the allow-list."""
+    return from_tree(syntax_tree(text), text)
+
+
+def from_tree(tree: ast.expr, text: str) -> Expression:
+    variables: list[str] = []
+    compute = _compiled(tree, text, variables, 0)
+    if not variables:
+        raise InputError(f"{text} uses no column.")
+    return Expression(tuple(dict.fromkeys(variables)), compute)
+
+
+def _compiled(node: ast.expr, text: str, variables: list[str], depth: int) -> Callable[[Columns], Any]:
+    def applied(function: Callable[..., Any], *operands: ast.expr) -> Callable[[Columns], Any]:
+        parts = [_compiled(operand, text, variables, depth + 1) for operand in operands]
+        return lambda columns: function(*(_numeric(part(columns), text) for part in parts))
+
+    if depth > _DEEPEST:
+        raise InputError(f"{text[:60]}… is nested too deeply. Compute it as a column of the table.")
+    match node:
+        case ast.Name(id=name):
+            variables.append(name)
+            return lambda columns: np.asarray(columns[name])
+        case ast.Constant(value=int() | float() as value) if abs(value) < 1e300:
+            return lambda columns: float(value)
+        case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _ARITHMETIC:
+            return applied(_ARITHMETIC[type(operator)], left, right)
+        case ast.UnaryOp(op=sign, operand=operand) if type(sign) in _ARITHMETIC:
+            return applied(_ARITHMETIC[type(sign)], operand)
+        case ast.Compare(
+            left=ast.Name(id=name),
+            ops=[ast.Eq() | ast.NotEq() as test],
+            comparators=[ast.Constant(value=str() as word)],
+        ):
+            variables.append(name)
+            return lambda columns: _equals(columns[name], word, isinstance(test, ast.Eq), text)
+        case ast.Compare(left=left, ops=[relation], comparators=[right]) if type(relation) in _COMPARISONS:
+            compare = _COMPARISONS[type(relation)]
+            return applied(lambda a, b: np.where(np.isnan(a + b), np.nan, compare(a, b)), left, right)
+        case ast.Call(
+            func=ast.Name(id=name) | ast.Attribute(value=ast.Name(id="np"), attr=name),
+            args=[argument],
+            keywords=[],
+        ) if name in FUNCTIONS:
+            return applied(FUNCTIONS[name], argument)
+    raise InputError(
+        f"{text} is not allowed in a formula. Use columns, numbers, + - * / ^, comparisons, C(), offset() and "
+        f"the functions {listing(FUNCTIONS)}; compute anything else as a column of the table."
+    )
+
+
+def _numeric(values: Any, text: str) -> Any:
+    if isinstance(values, np.ndarray) and values.dtype.kind not in "iufb":
+        raise InputError(f"{text} does arithmetic on a column of text. Use the column as a factor, with C().")
+    return values
+
+
+def _equals(values: Any, word: str, wanted: bool, text: str) -> np.ndarray:
+    values = np.asarray(values)
+    if values.dtype.kind in "iufb":
+        raise InputError(
+            f"{text} compares text with a column of numbers or of yes/no (1/0). Compare a number."
+        )
+    return np.array(
+        [(value == word) == wanted if isinstance(value, str) else np.nan for value in values], float
+    )

@@ -1,0 +1,156 @@
+"""Recipes: TOML files that hold every choice of a study, checked against a pydantic model."""
+
+import os
+import tomllib
+import typing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
+
+from tankfit import limits
+from tankfit.data.sources import read_text
+from tankfit.errors import InputError, listing, suggestion
+from tankfit.files import bundled
+from tankfit.results import Origin
+
+RECIPE_FORMAT = 1
+
+
+class Section(BaseModel):
+    """A table of a recipe. Unknown keys are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class InputOptions(Section):
+    """Answers for a file that is ambiguous. Each is detected when it is left out."""
+
+    sheet: str | int | None = None
+    header_row: int | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["mdy", "dmy"] | None = None
+    real_values: dict[str, list[float]] = {}
+
+
+class Recipe(Section):
+    """What all recipes share: how to read the user's tables. Each study subclasses it.
+
+    A user's file holds only what differs from the recipe that it `extends`. Tables merge key by key;
+    a list, or a table with ``replace = true``, takes the place of the inherited one.
+    """
+
+    #: The bundled recipe that is used, or extended, when none is named.
+    default: ClassVar[str]
+    format: Literal[1] = 1
+    study: str = ""
+    input: InputOptions = InputOptions()
+    columns: dict[str, str] = {}
+    codes: dict[str, dict[str, str | bool | float]] = {}
+    units: dict[str, str] = {}
+    missing: dict[str, list[str | float]] = {}
+    _origin: Origin = PrivateAttr(Origin("made in Python", ""))
+
+    @property
+    def origin(self) -> Origin:
+        return self._origin
+
+    @classmethod
+    def load(cls, source: "RecipeSource" = None, sheet: str | int | None = None) -> Self:
+        """The recipe of that name or path. `sheet` overrides the recipe's choice of worksheet."""
+        recipe = source if isinstance(source, cls) else cls._read(source)
+        if sheet is None:
+            return recipe
+        return recipe.model_copy(update={"input": recipe.input.model_copy(update={"sheet": sheet})})
+
+    @classmethod
+    def _read(cls, source: "RecipeSource") -> Self:
+        if isinstance(source, Recipe):
+            raise InputError(f"That recipe is for another kind of study. This one extends {cls.default}.")
+        content, origin = _resolved(source or cls.default, cls.default)
+        study = _resolved(cls.default, cls.default)[0]["study"]
+        if content["study"] != study:
+            fitting = [name for name in bundled_recipes() if _resolved(name, name)[0]["study"] == study]
+            raise InputError(
+                f"Recipe {origin.name} is for a {content['study']} study, and this command needs a {study} "
+                f"recipe: {listing(fitting)}, or a file that extends one."
+            )
+        try:
+            recipe = cls.model_validate(content)
+        except ValidationError as error:
+            faults = [_explained(fault, cls) for fault in error.errors()]
+            raise InputError(f"{origin.name}: {listing(dict.fromkeys(faults), 5, ' ')}") from None
+        recipe._origin = origin
+        return recipe
+
+
+RecipeSource = str | os.PathLike[str] | Recipe | None
+
+
+def bundled_recipes() -> dict[str, Path]:
+    """The recipes that ship with tankfit, by name."""
+    return {path.stem: path for path in sorted(bundled("recipes").glob("*.toml"))}
+
+
+def _resolved(source: str | os.PathLike[str], default: str, depth: int = 0) -> tuple[dict[str, Any], Origin]:
+    shipped = bundled_recipes()
+    path = shipped.get(source, Path(source)) if isinstance(source, str) else Path(source)
+    if not path.exists():
+        raise InputError(
+            f"No recipe {source}.{suggestion(str(source), shipped)} Give a TOML file or one of {listing(shipped)}."
+        )
+    text, origin = read_text(path, limits.RECIPE_BYTES, "It cannot be a recipe.")
+    try:
+        content = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f'{path} is not valid TOML: {error}. Text needs straight "quotes", and a [table] may appear once.'
+        ) from None
+    if isinstance(content.get("format"), int) and content["format"] > RECIPE_FORMAT:
+        raise InputError(f"{path} has format {content['format']}, from a newer tankfit. Upgrade tankfit.")
+    is_shipped = path in shipped.values()
+    parent = content.pop("extends", None if is_shipped else default)
+    if parent is not None:
+        if not isinstance(parent, str) or depth > 10:
+            raise InputError(f"{path}: extends must name one other recipe, and not lead back to this one.")
+        inherited = _resolved(parent if parent in shipped else path.parent / parent, default, depth + 1)[0]
+        content = _merged(inherited, content)
+    return content, replace(origin, name=path.stem, path=None) if is_shipped else origin
+
+
+def _merged(inherited: Any, own: Any) -> Any:
+    if not isinstance(own, dict):
+        return own
+    if own.pop("replace", False) or not isinstance(inherited, dict):
+        inherited = {}
+    return inherited | {key: _merged(inherited.get(key), value) for key, value in own.items()}
+
+
+def _explained(fault: Any, cls: type[BaseModel]) -> str:
+    place = ".".join(map(str, fault["loc"]))
+    if fault["type"] == "extra_forbidden":
+        keys = _keys_at(cls, fault["loc"][:-1]) + ([] if fault["loc"][:-1] else ["extends"])
+        return (
+            f"unknown key {place}.{suggestion(str(fault['loc'][-1]), keys) or f' Use {listing(keys, 30)}.'}"
+        )
+    message = fault["msg"].removeprefix("Value error, ").rstrip(".")
+    if isinstance(fault["input"], dict | list):
+        return f"{place}: {message}." if place else f"{message}."
+    return f"{place} is {fault['input']!r}: {message}."
+
+
+def _keys_at(annotation: Any, place: tuple[Any, ...]) -> list[str]:
+    """The keys that a recipe may have at a place."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        fields = annotation.model_fields
+        if not place:
+            return list(fields)
+        inner = fields[place[0]].annotation if place[0] in fields else annotation
+        return _keys_at(inner, place[1:])
+    members = typing.get_args(annotation)
+    if typing.get_origin(annotation) in (dict, list, tuple):
+        place = place[1:]
+    return list(dict.fromkeys(key for member in members for key in _keys_at(member, place)))

@@ -1,0 +1,106 @@
+"""Table Schemas from `data_schemas/`: each column's type, limits, unit and other names."""
+
+import json
+import re
+from functools import cache, cached_property
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+from pydantic.alias_generators import to_camel
+
+from tankfit.data.cells import key
+from tankfit.files import bundled
+
+#: For each unit of a schema, the spellings of the units that convert to it, with the factor.
+UNITS: dict[str, dict[str, float]] = {
+    "inches": {
+        "inches": 1,
+        "inch": 1,
+        "in": 1,
+        '"': 1,
+        "”": 1,
+        "″": 1,
+        "''": 1,
+        "mm": 1 / 25.4,
+        "cm": 1 / 2.54,
+    },
+    "mph": {"mph": 1, "km/h": 1 / 1.609344, "kph": 1 / 1.609344, "kmh": 1 / 1.609344},
+    "gallons": {"gallons": 1, "gal": 1, "gals": 1, "litres": 1 / 3.785411784, "liters": 1 / 3.785411784},
+    "tons": {"tons": 1, "ton": 1, "tonnes": 1 / 0.90718474},
+    "miles": {"miles": 1, "mi": 1, "km": 1 / 1.609344},
+    "people per square mile": {"people per square mile": 1, "per sq mi": 1, "per km2": 2.589988110336},
+}
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(alias_generator=to_camel, populate_by_name=True, extra="forbid", frozen=True)
+
+
+class Constraints(_Part):
+    required: bool = False
+    minimum: float | str | None = None
+    maximum: float | str | None = None
+    enum: list[str] | None = None
+
+
+class Field(_Part):
+    """A column. Beyond Frictionless's own properties it may have those from `aliases` down."""
+
+    name: str
+    #: `any` is a number if the whole column is numeric, and text otherwise.
+    type: Literal["string", "number", "integer", "boolean", "date", "any"]
+    description: str = ""
+    constraints: Constraints = Constraints()
+    aliases: list[str] = []
+    unit: str = ""
+    #: Other spellings of each value, matched without regard to case, spaces or punctuation.
+    spellings: dict[str, list[str]] = {}
+    #: A regular expression whose first group is the value, applied to the cell's key.
+    extract: str = ""
+    #: Whether text is put in capitals.
+    upper: bool = False
+    #: Values inside the limits that, when they heap up, are more likely codes for "unknown".
+    unknown_codes: list[float] = []
+
+    @cached_property
+    def values_by_key(self) -> dict[str, str]:
+        known = {value: [] for value in self.constraints.enum or []} | self.spellings
+        return {key(spelling): value for value, others in known.items() for spelling in [value, *others]}
+
+    @property
+    def factors(self) -> dict[str, float]:
+        return UNITS.get(self.unit, {self.unit: 1} if self.unit else {})
+
+
+class Schema(_Part):
+    name: str
+    description: str = ""
+    fields: list[Field]
+
+    @cached_property
+    def by_name(self) -> dict[str, Field]:
+        return {field.name: field for field in self.fields}
+
+    @cached_property
+    def _by_key(self) -> dict[str, Field]:
+        aliases = {key(alias): field for field in self.fields for alias in field.aliases}
+        return aliases | {key(field.name): field for field in self.fields}
+
+    def match(self, heading: str) -> tuple[Field, str] | None:
+        """The field that a heading names, and the unit that it states, as in "Shell thickness (mm)"."""
+        if field := self.by_name.get(heading) or self._by_key.get(key(heading)):
+            return field, ""
+        parts = re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", heading) or re.fullmatch(r"(.+)[\s_,]+(\S+)", heading)
+        if parts and (field := self._by_key.get(key(parts[1]))):
+            unit = parts[2].strip(" .").lower()
+            if unit in field.factors:
+                return field, unit
+            if heading[-1] in ")]" and field.type in ("boolean", "date"):
+                return field, ""
+        return None
+
+
+@cache
+def load_schema(name: str) -> Schema:
+    """`data_schemas/NAME.json`."""
+    return Schema.model_validate(json.loads((bundled("data_schemas") / f"{name}.json").read_text("utf-8")))

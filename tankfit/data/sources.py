@@ -1,0 +1,131 @@
+"""From a path or wildcard to bytes and text: unpack, decode, and refuse what is too large."""
+
+import codecs
+import glob
+import gzip
+import hashlib
+import io
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Iterable
+from pathlib import Path, PurePosixPath
+
+from tankfit import limits
+from tankfit.errors import InputError, listing, suggestion
+from tankfit.results import Origin
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SMALLER = "Keep only the rows and columns that the analysis needs."
+
+
+def expand(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
+    """The files that the patterns name, each once. Windows' shell leaves wildcards to us."""
+    found: dict[Path, Path] = {}
+    for pattern in map(os.fspath, patterns):
+        matches = [pattern]
+        if not os.path.exists(pattern) and re.search(r"[*?\[]", pattern):
+            # Excel leaves a ~$ lock file beside a workbook that it has open.
+            matches = sorted(name for name in glob.glob(pattern) if not Path(name).name.startswith("~$"))
+            if not matches:
+                raise InputError(f"No file matches {pattern}. Check the folder and the spelling.")
+        for match in map(Path, matches):
+            found.setdefault(match.resolve(), match)
+    return list(found.values())
+
+
+def read_bytes(path: Path, limit: int, remedy: str = _SMALLER) -> tuple[bytes, Origin]:
+    """A file's content as it is on disk, and its origin."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file in it, or several with a wildcard.")
+    try:
+        limits.enforce(path.stat().st_size, limit, str(path), "bytes", remedy)
+        content = path.read_bytes()
+    except FileNotFoundError:
+        others = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
+        raise InputError(f"{path}: no such file.{suggestion(path.name, others)}") from None
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be read: {error.strerror}. Close it elsewhere, or copy it."
+        ) from None
+    return content, Origin(path.name, hashlib.sha256(content).hexdigest(), path)
+
+
+def unpack(content: bytes, name: str) -> bytes:
+    """The file inside a gzip or zip archive. A workbook, which is a zip too, is left as it is."""
+    try:
+        if content.startswith(b"\x1f\x8b"):
+            content = _gunzip(content, name)
+        if content.startswith(b"PK\x03\x04"):
+            content = _unzip(content, name)
+    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError) as error:
+        raise InputError(f"{name} cannot be unpacked ({error}). Copy or download it again.") from None
+    return content
+
+
+def _gunzip(content: bytes, name: str) -> bytes:
+    # gzip does not state its size, so a large one is measured first without being kept.
+    with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
+        start = stream.read(1 << 25)
+        size = len(start)
+        while block := stream.read(1 << 22):
+            size += len(block)
+            limits.enforce(size, limits.UNPACKED_BYTES, name, "unpacked bytes", _SMALLER)
+    limits.enforce(size, limits.UNPACKED_BYTES, name, "unpacked bytes", _SMALLER)
+    return start if size == len(start) else gzip.decompress(content)
+
+
+def _unzip(content: bytes, name: str, nested: bool = False) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        limits.enforce(size, limits.UNPACKED_BYTES, name, "unpacked bytes", _SMALLER)
+        names = archive.namelist()
+        if "[Content_Types].xml" in names or "mimetype" in names:
+            return content
+        members = [m for m in names if not m.endswith("/") and not PurePosixPath(m).name.startswith(".")]
+        if len(members) != 1 or nested:
+            raise InputError(f"{name} holds {listing(members) or 'nothing'}. Unpack it and name the table.")
+        inner = archive.read(members[0])
+    return _unzip(inner, name, nested=True) if inner.startswith(b"PK\x03\x04") else inner
+
+
+def detect_encoding(content: bytes) -> tuple[str, bool]:
+    """The encoding of a text file, and whether that is a guess."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding, False
+    start = content[:4096]
+    if start.count(0) > len(start) // 4:
+        return ("utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"), False
+    if content.isascii():
+        return "utf-8", False
+    try:
+        content.decode()
+    except UnicodeDecodeError:
+        return _legacy_encoding(content), True
+    return "utf-8", False
+
+
+def _legacy_encoding(content: bytes) -> str:
+    # Western text has lone accents, on which detectors guess wildly; other scripts have runs.
+    sample = content[:200_000]
+    if len(re.findall(rb"[\x80-\xff]{4,}", sample)) < 3:
+        return "latin-1" if any(byte in content for byte in b"\x81\x8d\x8f\x90\x9d") else "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample[: sample.rfind(b"\n") + 1] or sample).best()
+    return best.encoding if best else "latin-1"
+
+
+def read_text(path: Path, limit: int, remedy: str) -> tuple[str, Origin]:
+    """A small text file, however Notepad saved it."""
+    content, origin = read_bytes(path, limit, remedy)
+    text = content.decode(detect_encoding(content)[0], errors="replace")
+    return re.sub(r"\r\n?", "\n", text), origin

@@ -1,0 +1,195 @@
+"""Files to one checked table: match headings to a schema, parse, and account for every row refused."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from tankfit.data import cells
+from tankfit.data.columns import parse_column
+from tankfit.data.reader import RawTable, Source, read_tables
+from tankfit.data.recipes import Recipe
+from tankfit.data.schema import Field, Schema
+from tankfit.errors import InputError, counted, listing, nearest, suggestion
+from tankfit.results import Origin, concat
+
+_PROBLEM_COLUMNS = ["file", "row", "column", "reason"]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Checked rows under the schema's column names.
+
+    `frame` is indexed by (file, row) and holds the valid rows only. Numbers are floats, yes/no is
+    1.0/0.0, and unknown is NaN. A column that the files lack is absent.
+    """
+
+    frame: pd.DataFrame
+    problems: pd.DataFrame
+    origins: tuple[Origin, ...]
+    #: Each heading of the files, with the schema's name for it, or None if it was not used.
+    headings: dict[str, str | None]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return listing((origin.name for origin in self.origins), 3)
+
+    @property
+    def invalid(self) -> int:
+        """How many rows were refused."""
+        return len(self.problems.drop_duplicates(["file", "row"]))
+
+    def reject(
+        self, rows: pd.Series | np.ndarray, column: str, reason: str | Callable[[pd.Series], str]
+    ) -> "Table":
+        """Move rows to `problems`. `reason` completes "COLUMN …", and may be made from the row."""
+        bad = self.frame[rows]
+        if not len(bad):
+            return self
+        reasons = [reason(row) for _, row in bad.iterrows()] if callable(reason) else reason
+        found = bad.index.to_frame(index=False).assign(column=column, reason=reasons)
+        problems = concat([self.problems, found]).sort_values(
+            ["file", "row"], kind="stable", ignore_index=True
+        )
+        return replace(self, frame=self.frame[~rows], problems=problems)
+
+    def absent(self, column: str) -> str:
+        """The message for a column that is needed and missing, with the likeliest heading for it."""
+        return _absent(self.name, column, [heading for heading, name in self.headings.items() if not name])
+
+    def settled(self, strict: bool) -> "Table":
+        """Refuse the table for its invalid rows if `strict`, or if they are most rows; else warn."""
+        if not len(self.problems):
+            if not len(self.frame):
+                raise InputError(f"{self.name} has headings but no records.")
+            return self
+        lines = [
+            f"{row.file}, row {row.row}: {row.column} {row.reason}"
+            for row in self.problems.head(10).itertuples()
+        ]
+        rows = counted(self.invalid, "invalid row")
+        if strict or self.invalid > len(self.frame):
+            more = f"\n… {rows} in all." if len(self.problems) > len(lines) else ""
+            raise InputError("\n".join(lines) + more)
+        note = f"{rows} left out and listed in the problems table. The first: {lines[0]}"
+        return replace(self, notes=(*self.notes, note))
+
+
+class Exclusions:
+    """Applies rules in turn and counts what each removes, so that every row read is accounted for."""
+
+    def __init__(self, table: Table) -> None:
+        self.frame = table.frame
+        self.counts = {"invalid row (see problems)": table.invalid}
+
+    def remove(self, rows: pd.Series | np.ndarray, reason: str) -> None:
+        self.counts[reason] = self.counts.get(reason, 0) + int(rows.sum())
+        if rows.any():
+            self.frame = self.frame[~rows]
+
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame({"reason": list(self.counts), "records": list(self.counts.values())})
+
+
+def load_table(sources: Source | Sequence[Source], schema: Schema, recipe: Recipe) -> Table:
+    """Read and check files. Add any checks across columns with `reject`, then call `settled`."""
+    mapped = {cells.key(heading): name for name, heading in recipe.columns.items() if name in schema.by_name}
+
+    def match(heading: str) -> tuple[Field, str] | None:
+        name = mapped.get(cells.key(heading))
+        return (schema.by_name[name], "") if name else schema.match(heading)
+
+    frames, problems, origins, notes = [], [], [], []
+    headings: dict[str, str | None] = {}
+    for raw in read_tables(sources, lambda heading: match(heading) is not None, recipe.input):
+        origin = raw.origin
+        if any(other.name == origin.name for other in origins):
+            origin = replace(origin, name=f"{origin.name} ({len(origins) + 1})")
+        matched = _matched(raw, match, mapped)
+        headings |= dict.fromkeys(filter(None, raw.headings)) | {h: f.name for h, (f, _) in matched.items()}
+        _require(raw, schema, matched)
+        frame, faults = _parsed(raw, matched, recipe)
+        frames.append(frame)
+        problems.append(faults.assign(file=origin.name)[_PROBLEM_COLUMNS])
+        origins.append(origin)
+        notes += raw.notes
+        notes += [
+            f"{origin.name}: {heading} was converted to {field.unit}."
+            for heading, (field, unit) in matched.items()
+            if field.factors.get(unit, 1) != 1 and field.name not in recipe.units
+        ]
+    frame = pd.concat(frames, keys=[origin.name for origin in origins], names=["file", "row"])
+    return Table(frame, concat(problems), tuple(origins), headings, tuple(notes))
+
+
+def check_recipe_columns(recipe: Recipe, known: Sequence[str]) -> None:
+    """Refuse a mapping, code, unit or missing value that is given for no known column."""
+    for section in ("columns", "codes", "units", "missing"):
+        for name in getattr(recipe, section):
+            if name not in known:
+                raise InputError(
+                    f"{recipe.origin.name}: unknown key {section}.{name}.{suggestion(name, known)} "
+                    "The keys of that table are tankfit's column names."
+                )
+
+
+def _absent(file: str, column: str, unused: list[str]) -> str:
+    close = nearest(column, unused)
+    return (
+        f"{file} has no column {column}.{f' Is it {close}?' if close else ''} Rename the column, or add "
+        f'{column} = "{close or "its heading"}" to the recipe\'s [columns].'
+    )
+
+
+def _matched(
+    raw: RawTable, match: Callable[[str], tuple[Field, str] | None], mapped: dict[str, str]
+) -> dict[str, tuple[Field, str]]:
+    """The heading to use for each field: the recipe's choice, else its own name, else an alias."""
+    candidates: dict[str, list[tuple[int, str, tuple[Field, str]]]] = {}
+    for heading in raw.frame.columns:
+        if found := match(heading):
+            name = found[0].name
+            rank = 0 if cells.key(heading) in mapped else 1 if heading == name else 2
+            candidates.setdefault(name, []).append((rank, heading, found))
+    chosen = {}
+    for name, options in candidates.items():
+        options.sort(key=lambda option: option[0])
+        if len(options) > 1 and options[0][0] == options[1][0]:
+            raise InputError(
+                f"{raw.origin.name}: both {options[0][1]} and {options[1][1]} could be {name}. Delete one, or "
+                "name the right one in the recipe's [columns]."
+            )
+        chosen[options[0][1]] = options[0][2]
+    return chosen
+
+
+def _require(raw: RawTable, schema: Schema, matched: dict[str, tuple[Field, str]]) -> None:
+    present = {field.name for field, _ in matched.values()}
+    unused = [heading for heading in raw.headings if heading and heading not in matched]
+    lacking = [
+        field.name for field in schema.fields if field.constraints.required and field.name not in present
+    ]
+    if lacking:
+        raise InputError("\n".join(_absent(raw.origin.name, name, unused) for name in lacking))
+
+
+def _parsed(
+    raw: RawTable, matched: dict[str, tuple[Field, str]], recipe: Recipe
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    values = {}
+    faults = [pd.DataFrame(raw.ragged, columns=["row", "reason"]).assign(column="the row")]
+    for heading, (field, unit) in matched.items():
+        parsed = parse_column(raw.frame[heading], field, recipe, raw.decimal, unit)
+        values[field.name] = parsed.values
+        reasons = parsed.faults
+        if field.constraints.required:
+            blank = parsed.values.index[parsed.values.isna()].difference(reasons.index)
+            reasons = pd.concat([reasons, pd.Series("is blank. Fill it in.", blank, dtype=object)])
+        faults.append(
+            pd.DataFrame({"row": reasons.index, "reason": reasons.to_numpy(), "column": field.name})
+        )
+    problems = concat(faults).sort_values("row", kind="stable")
+    frame = pd.DataFrame(values, raw.frame.index)
+    return frame[~frame.index.isin(problems["row"])], problems

@@ -1,0 +1,19 @@
+"""The sizes past which input is refused rather than left to exhaust the machine."""
+
+from tankfit.errors import InputError
+
+ROWS = 5_000_000
+UNPACKED_BYTES = 1_000_000_000
+SHEET_CELLS = 50_000_000
+DESIGN_COLUMNS = 500
+DESIGN_CELLS = 250_000_000
+FORMULA_CHARACTERS = 4_000
+FORMULA_TERMS = 500
+RECIPE_BYTES = 1_000_000
+SAVED_BYTES = 50_000_000
+
+
+def enforce(count: int, limit: int, where: str, things: str, remedy: str) -> None:
+    """Refuse `count` things if that is over the limit."""
+    if count > limit:
+        raise InputError(f"{where} is over the limit of {limit:,} {things}. {remedy}")

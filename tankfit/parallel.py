@@ -1,0 +1,80 @@
+"""Run independent tasks on this machine's cores or on a Dask cluster, with the same result either way."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeVar
+
+from tankfit.errors import InputError, TankfitError
+
+Key = TypeVar("Key")
+
+#: Called with what is being done, the tasks finished and the tasks in all.
+Progress = Callable[[str, int, int], None]
+
+
+def run(
+    function: Callable[..., Any],
+    tasks: Mapping[Key, tuple[Any, ...]],
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    description: str = "Working",
+) -> Iterator[tuple[Key, Any]]:
+    """Yield each task's key and ``function(*arguments)`` as it finishes.
+
+    `jobs` is the number of processes, by default one per core. `scheduler` is a Dask address.
+    """
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs is {jobs}. Give 1 or more, or leave it out to use every core.")
+    if not tasks:
+        return
+    if progress:
+        progress(description, 0, len(tasks))
+    finished = _on_cluster(function, tasks, scheduler) if scheduler else _on_cores(function, tasks, jobs)
+    for done, pair in enumerate(finished, 1):
+        yield pair
+        if progress:
+            progress(description, done, len(tasks))
+
+
+def _one(function: Callable[..., Any], key: Key, *arguments: Any) -> tuple[Key, Any]:
+    # One BLAS thread: workers do not fight for cores, and sums are taken in one order everywhere.
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        return key, function(*arguments)
+
+
+def _on_cores(
+    function: Callable[..., Any], tasks: Mapping[Key, tuple[Any, ...]], jobs: int | None
+) -> Iterator[tuple[Key, Any]]:
+    import joblib
+
+    workers = min(jobs or joblib.cpu_count(), len(tasks))
+    pool = joblib.Parallel(n_jobs=workers, return_as="generator_unordered", batch_size=1)
+    yield from pool(joblib.delayed(_one)(function, key, *arguments) for key, arguments in tasks.items())
+
+
+def _on_cluster(
+    function: Callable[..., Any], tasks: Mapping[Key, tuple[Any, ...]], scheduler: str
+) -> Iterator[tuple[Key, Any]]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            '--scheduler needs Dask. From the tankfit folder: pip install ".[cluster]"'
+        ) from None
+    try:
+        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise TankfitError(f"No Dask scheduler answers at {scheduler}: {error}") from error
+    with client:
+        # An argument that tasks share, such as the data, travels once.
+        shared = {id(item): item for items in tasks.values() for item in items if not isinstance(item, int)}
+        sent = {name: client.scatter([item], broadcast=True, hash=False)[0] for name, item in shared.items()}
+        futures = [
+            client.submit(_one, function, key, *(sent.get(id(item), item) for item in items), pure=False)
+            for key, items in tasks.items()
+        ]
+        for future in distributed.as_completed(futures, loop=client.loop):
+            yield future.result()

@@ -1,0 +1,1 @@
+"""Statistics on arrays. Nothing here knows of tank cars, files or pictures."""
