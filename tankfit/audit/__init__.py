@@ -1,0 +1,1 @@
+"""Every published figure against what the toolkit computes."""

@@ -1,0 +1,1 @@
+"""The four component release models: refit, predict, validate and update."""

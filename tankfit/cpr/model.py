@@ -1,0 +1,220 @@
+"""The one type for a CPR model, whether published, refitted or updated, and its file, model.json."""
+
+import hashlib
+import os
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, model_validator
+
+from tankfit import published
+from tankfit.cpr import terms
+from tankfit.cpr.features import COMPONENTS, HEAD_PROTECTION, STEELS
+from tankfit.data.saved import load_saved
+from tankfit.errors import InputError
+from tankfit.regression.design import Design
+from tankfit.results import Origin
+
+#: Edges of Table 10's bins, as shares of capacity.
+BIN_EDGES = (0.0, 0.05, 0.2, 0.5, 0.8, 1.0)
+BIN_NAMES = ("0-5", "5-20", "20-50", "50-80", "80-100")
+PUBLISHED = ("twp17", "twp17-as-labelled")
+
+
+class _Saved(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class ComponentModel(_Saved):
+    """One logistic regression."""
+
+    terms: list[str] = Field(min_length=1)
+    coefficients: list[float]
+    covariance: list[list[float]]
+    #: The values that each category may take, reference first. One with no term counts as the reference.
+    levels: dict[str, list[str]] = {}
+    #: The span of each numeric variable and interaction in the data.
+    ranges: dict[str, tuple[float, float]] = {}
+    #: Means, or commonest levels, in the data: they stand in for what a car's description leaves out.
+    typical: dict[str, float | str] = {}
+    records: int
+    events: int
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        size = len(self.terms)
+        if {len(self.coefficients), len(self.covariance), *map(len, self.covariance)} != {size}:
+            raise ValueError(f"it needs {size} coefficients and a {size} by {size} covariance, one per term")
+        for name, _, level in (part for term in self.terms for part in terms.parts(term)):
+            if (name in self.levels) != terms.predictors()[name] or level not in self.levels.get(
+                name, [None]
+            ):
+                raise ValueError(f"the levels of {name} do not agree with the terms")
+        if (np.diag(self.cov) <= 0).any():
+            raise ValueError("a variance is not positive")
+        correlation = self.cov / np.outer(self.se, self.se)
+        if (
+            not np.allclose(correlation, correlation.T, atol=1e-6)
+            or np.linalg.eigvalsh(correlation)[0] < -1e-8
+        ):
+            raise ValueError("the covariance is not symmetric and positive definite")
+        return self
+
+    @cached_property
+    def design(self) -> Design:
+        return terms.design(self.terms, self.levels)
+
+    @property
+    def params(self) -> np.ndarray:
+        return np.array(self.coefficients)
+
+    @property
+    def cov(self) -> np.ndarray:
+        return np.array(self.covariance)
+
+    @property
+    def se(self) -> np.ndarray:
+        return np.sqrt(np.diag(self.cov))
+
+    @property
+    def root(self) -> np.ndarray:
+        """A matrix R with R R′ equal to the covariance."""
+        values, vectors = np.linalg.eigh(self.cov / np.outer(self.se, self.se))
+        return self.se[:, None] * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+
+
+class Losses(_Saved):
+    """How much was lost in the releases from one source, for one type of car and of track."""
+
+    source: Literal["shell", "head", "top", "bottom", "multiple"]
+    car_type: Literal["non_pressure", "pressure"]
+    track: Literal["main", "yard"]
+    #: Releases in each of Table 10's bins.
+    bins: list[int] = Field(min_length=5, max_length=5)
+    mean_share: float | None = Field(None, ge=0, le=1)
+    #: Each quantity lost, in gallons, with how many releases lost it. The published model has only bins.
+    gallons: list[tuple[float, int]] | None = None
+
+
+class CprModel(_Saved):
+    """The four component models, the quantities lost, and where they came from."""
+
+    kind: Literal["tankfit-cpr-model"] = "tankfit-cpr-model"
+    format: Literal[1] = 1
+    method: Literal["published", "refit", "update"]
+    components: dict[Literal["shell", "head", "top", "bottom"], ComponentModel]
+    #: Spans of the accident years that it was fitted on; empty if they are unknown.
+    years: list[tuple[int, int]]
+    synthetic: bool
+    losses: list[Losses] = []
+    #: For losses known only by bins: the share of each component's releases above 100 gallons.
+    share_over_100: dict[str, float] = {}
+    #: What a user of the model must know, such as a fit that did not converge.
+    cautions: list[str] = []
+    provenance: dict[str, Any] = {}
+    _origin: Origin | None = PrivateAttr(None)
+
+    @property
+    def origin(self) -> Origin:
+        digest = hashlib.sha256(self.to_json().encode()).hexdigest()
+        return self._origin or Origin(f"{self.method} model", digest, None, self.synthetic)
+
+    def component(self, name: str) -> ComponentModel:
+        for key, component in self.components.items():
+            if key == name:
+                return component
+        raise InputError(
+            f"{self.origin.name} has no {name} model, so it cannot give a whole car's CPR. Refit with more "
+            "records, or use `tankfit update`."
+        )
+
+    def to_json(self) -> str:
+        return self.model_dump_json(indent=1) + "\n"
+
+
+ModelSource = str | os.PathLike[str] | CprModel | None
+
+
+def load_model(source: ModelSource = None) -> CprModel:
+    """The published model (``twp17``, the default), or a model.json or the folder that holds it.
+
+    ``twp17-as-labelled`` is the published model with Table 10's top and multiple rows as printed.
+
+    >>> len(load_model().component("shell").terms)
+    18
+    """
+    if isinstance(source, CprModel):
+        return source
+    if source is None or source in (*PUBLISHED, "published"):
+        return _published(as_labelled=source == PUBLISHED[1])
+    path = Path(source) / "model.json" if Path(source).is_dir() else Path(source)
+    if not path.exists():
+        raise InputError(f"No model {path}. Give a model.json, {PUBLISHED[0]} or {PUBLISHED[1]}.")
+    model, origin = load_saved(path, CprModel, "a tankfit CPR model")
+    model._origin = replace(origin, synthetic=model.synthetic)
+    return model
+
+
+def published_lading_groups() -> list[str]:
+    """The letters that any of TWP-17's models uses, with the reference, A."""
+    names = published.table("twp17/coefficients")["term"].str.extract(r"lading_group\[(\w)\]")[0]
+    return ["A", *sorted(names.dropna().unique())]
+
+
+def _published(as_labelled: bool) -> CprModel:
+    assumed = published.settings("twp17/assumed")
+    estimates = published.table("twp17/coefficients")
+    counts = published.table("twp17/statistics").set_index(["component", "item"])["value"]
+    levels = {
+        "lading_group": published_lading_groups(),
+        "shell_steel": STEELS,
+        "head_protection": HEAD_PROTECTION,
+    }
+    components = {}
+    for name in COMPONENTS:
+        own = estimates[estimates["component"] == name]
+        correlation = (
+            published.table(f"twp17/correlation_{name}").set_index("term").loc[own["term"], own["term"]]
+        )
+        used = {*terms.variables(own["term"]), *own["term"]}
+        ranges = assumed["ranges"] | assumed["component_ranges"].get(name, {})
+        components[name] = ComponentModel(
+            terms=own["term"].tolist(),
+            coefficients=own["estimate"].tolist(),
+            covariance=(correlation.to_numpy() * np.outer(own["se"], own["se"])).tolist(),
+            levels={key: list(values) for key, values in levels.items() if key in used},
+            ranges={key: span for key, span in ranges.items() if key in used},
+            records=int(counts[name, "records"]),
+            events=int(counts[name, "events"]),
+        )
+    model = CprModel(
+        method="published",
+        components=components,
+        years=assumed["years"],
+        synthetic=False,
+        losses=_published_losses(as_labelled),
+        share_over_100=assumed["share_over_100"],
+        provenance={"source": "RSI-AAR report RA-19-01 (TWP-17), 2019, Appendix C and Table 10"},
+    )
+    model._origin = replace(model.origin, name=PUBLISHED[as_labelled])
+    return model
+
+
+def _published_losses(as_labelled: bool) -> list[Losses]:
+    rows = published.table("twp17/quantity_lost").query("source != 'total'")
+    if not as_labelled:
+        # Tables 10a and 10b appear to have these two rows exchanged: see docs/discrepancies.md.
+        exchanged = rows["source"].replace({"top": "multiple", "multiple": "top"})
+        rows = rows.assign(source=exchanged.where(rows["car_type"] == "non_pressure", rows["source"]))
+    return [
+        Losses(
+            source=row["source"],
+            car_type=row["car_type"],
+            track=row["track"],
+            bins=[row[b] for b in BIN_NAMES],
+        )
+        for row in rows.to_dict("records")
+    ]

@@ -1,0 +1,180 @@
+"""Score cars under a model: component and whole-car CPRs, their uncertainty, and what is extrapolated."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, ndtri
+
+from tankfit.cpr import terms
+from tankfit.cpr.cars import average_accident
+from tankfit.cpr.features import COMPONENTS, source_columns, with_features
+from tankfit.cpr.model import ComponentModel, CprModel
+from tankfit.errors import InputError, listing
+from tankfit.stats.union import union_interval
+
+#: What a car's description may leave out, when a model asks for it: the model's typical value is used.
+_OPTIONAL = {"insulation_thickness", "capacity", "year_built", "car_age", "accident_year", "dot117"}
+#: The conditions of the report's tables, where they are not the reference level.
+_STANDARD = {"heater_coils": 0.0, "accident_type": "derailment", "track_type": "main"}
+_BLOCK = 32_768
+
+
+def any_release(probabilities: Iterable[np.ndarray]) -> np.ndarray:
+    """The whole car's CPR from its components', taken as independent (TWP-17's equation 2)."""
+    with np.errstate(divide="ignore"):
+        return -np.expm1(sum(np.log1p(-probability) for probability in probabilities))
+
+
+class Scores:
+    """Some cars, each in its accident, under one model.
+
+    `cars` has the extract's car columns, checked already, with yes/no as 1/0. What it leaves out is
+    standard: the average mainline derailment, the middle of the string, no coils, the reference lading.
+
+    >>> from tankfit.cpr.cars import named_car
+    >>> from tankfit.cpr.model import load_model
+    >>> Scores(load_model(), pd.DataFrame([named_car("DOT-111")])).cpr.round(3)
+    array([0.274])
+    """
+
+    def __init__(self, model: CprModel, cars: pd.DataFrame) -> None:
+        self.model = model
+        self.cars = with_features(completed(cars))
+        self._assumed: dict[str, float | str] = {}
+
+    def matrix(self, component: str, rows: slice = slice(None)) -> np.ndarray:
+        """A component's design matrix."""
+        own = self.model.component(component)
+        return own.design.matrix(self._inputs(own, self.cars.iloc[rows]))
+
+    def _inputs(self, own: ComponentModel, cars: pd.DataFrame) -> pd.DataFrame:
+        inputs = cars.reindex(columns=own.design.variables)
+        for name in inputs.columns[inputs.isna().any()]:
+            if name == "lading_group":
+                value: float | str = own.levels[name][0]
+            elif name in _OPTIONAL and name in own.typical:
+                value = self._assumed[name] = own.typical[name]
+            else:
+                raise InputError(f"The model needs each car's {listing(source_columns([name]))}. Give it.")
+            inputs[name] = inputs[name].astype(object if isinstance(value, str) else float).fillna(value)
+        return inputs
+
+    @cached_property
+    def logits(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """Each component's logit and its standard error. A car with no bottom fittings has -inf and 0."""
+        found = {}
+        for name in COMPONENTS:
+            own = self.model.component(name)
+            both = np.empty((2, len(self.cars)))
+            for start in range(0, len(self.cars), _BLOCK):
+                rows = slice(start, start + _BLOCK)
+                matrix = self.matrix(name, rows)
+                both[:, rows] = matrix @ own.params, np.linalg.norm(matrix @ own.root, axis=1)
+            found[name] = (np.where(self._has(name), both[0], -np.inf), both[1] * self._has(name))
+        return found
+
+    def _has(self, component: str) -> np.ndarray:
+        if component != "bottom":
+            return np.ones(len(self.cars), bool)
+        if "bottom_fittings" not in self.cars or self.cars["bottom_fittings"].isna().any():
+            raise InputError("The model needs each car's bottom_fittings. Give it.")
+        return self.cars["bottom_fittings"].to_numpy() == 1
+
+    @cached_property
+    def components(self) -> dict[str, np.ndarray]:
+        """Each component's CPR."""
+        return {name: expit(logit) for name, (logit, _) in self.logits.items()}
+
+    @property
+    def cpr(self) -> np.ndarray:
+        """The whole car's CPR."""
+        return any_release(self.components.values())
+
+    def component_interval(self, component: str, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
+        logit, se = self.logits[component]
+        reach = ndtri(0.5 + level / 2) * se
+        return expit(logit - reach), expit(logit + reach)
+
+    def interval(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
+        """Limits of the whole car's CPR: its percentiles when the coefficients vary by their covariance."""
+        logits, errors = (np.array(side) for side in zip(*self.logits.values(), strict=True))
+        return union_interval(logits, errors, level)
+
+    def draws(self, count: int, seed: int) -> dict[str, np.ndarray]:
+        """Each component's CPR, a row per draw of the coefficients and a column per car.
+
+        One seed gives the same coefficients whatever the cars, so separate calls can be compared.
+        """
+        rng = np.random.default_rng(seed)
+        found = {}
+        for name in COMPONENTS:
+            own = self.model.component(name)
+            coefficients = own.params + rng.standard_normal((count, len(own.terms))) @ own.root.T
+            found[name] = expit(coefficients @ self.matrix(name).T) * self._has(name)
+        return found
+
+    @cached_property
+    def outside(self) -> np.ndarray:
+        """For each car, the variables that lie outside the model's data, as text; "" if none does."""
+        beyond: dict[str, np.ndarray] = {}
+        for name in COMPONENTS:
+            for term, (low, high) in self.model.component(name).ranges.items():
+                if set(terms.variables([term])) <= set(self.cars):
+                    values = terms.design([term], {}).matrix(self.cars)[:, 0]
+                    slack = 1e-9 * max(abs(low), abs(high))
+                    off = ((values < low - slack) | (values > high + slack)) & self._has(name)
+                    beyond[term] = beyond.get(term, off) | off
+        return _named(beyond, len(self.cars))
+
+    @property
+    def notes(self) -> list[str]:
+        """The model's cautions, and the values assumed for what the cars' description left out."""
+        for name in COMPONENTS:
+            self._inputs(self.model.component(name), self.cars)
+        assumed = [f"{name} = {value:g}" for name, value in self._assumed.items()]
+        note = f"The model uses what was not given for the cars, so its data's means stand in: {listing(assumed)}."
+        return [*self.model.cautions, *([note] if assumed else [])]
+
+
+def completed(cars: pd.DataFrame) -> pd.DataFrame:
+    """Cars with the standard conditions wherever theirs are absent or blank."""
+    cars = cars.copy(deep=False)
+
+    def fill(name: str, value: object) -> None:
+        blank = name not in cars or cars[name].isna().all()
+        cars[name] = value if blank else cars[name].fillna(value)
+
+    accident = average_accident()
+    for name, value in (
+        _STANDARD | {name: accident[name] for name in ("train_speed", "cars_derailed")}
+    ).items():
+        fill(name, value)
+    fill("position", np.ceil(cars["cars_derailed"] / 2))
+    if "shell_steel" in cars:
+        fill("head_steel", cars["shell_steel"])
+    if "jacket" in cars:
+        fill("insulation_thickness", pd.Series(np.where(cars["jacket"] == 0, 0.0, np.nan), cars.index))
+    return cars
+
+
+def known_levels(components: Iterable[ComponentModel], cars: pd.DataFrame) -> pd.Series:
+    """Which cars have no category that the models have not seen."""
+    known = pd.Series(True, cars.index)
+    for name, levels in (item for own in components for item in own.levels.items()):
+        if name in cars:
+            known &= cars[name].isin(levels) | cars[name].isna()
+    return known
+
+
+def _named(flags: Mapping[str, np.ndarray], rows: int) -> np.ndarray:
+    """For each row, the names of its raised flags."""
+    raised = {name: flag for name, flag in flags.items() if flag.any()}
+    texts = np.full(rows, "", dtype=object)
+    for name, flag in raised.items():
+        codes, distinct = pd.factorize(texts[flag])
+        texts[flag] = np.array([f"{text}, {name}" if text else name for text in distinct], dtype=object)[
+            codes
+        ]
+    return texts
