@@ -1,0 +1,70 @@
+"""The command line. Nothing heavy is imported until a command runs, so help is immediate."""
+
+import os
+import sys
+from importlib import import_module
+from pkgutil import iter_modules
+from typing import Annotated
+
+import typer
+
+import tankfit
+from tankfit.cli import commands
+from tankfit.errors import InputError, TankfitError
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"tankfit {tankfit.__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Fit, validate and apply railroad tank car release models. Start with `tankfit demo`."""
+
+
+def build_app() -> typer.Typer:
+    """The application, with a command for each module of `tankfit.cli.commands`."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    app.callback()(_root)
+    for module in iter_modules(commands.__path__):
+        app.command(module.name)(import_module(f"{commands.__name__}.{module.name}").command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. The exit status is 0 when done, 2 when the input is refused, and 1 otherwise."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # A legacy Windows console has no Greek letters.
+    try:
+        build_app()(arguments, prog_name="tankfit")
+    except SystemExit as stop:
+        if stop.code == 130:
+            _fail("interrupted. Earlier results are unchanged.", 1)
+        raise
+    except TankfitError as error:
+        _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        _fail("this machine ran out of memory. Use fewer rows or terms, or close other programs.", 1)
+    except Exception as error:
+        if os.environ.get("TANKFIT_DEBUG"):
+            raise
+        _fail(
+            f"unexpected {type(error).__name__}: {error}\nSet TANKFIT_DEBUG=1 for the details to report.", 1
+        )
+
+
+def _fail(message: str, status: int) -> None:
+    print(f"Error: {message}", file=sys.stderr)
+    raise SystemExit(status)

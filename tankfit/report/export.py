@@ -1,0 +1,93 @@
+"""A result's tables as JSON and as an Excel workbook."""
+
+import datetime as dt
+import io
+import json
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tankfit.report.html import provenance_table
+from tankfit.results import SYNTHETIC, Result
+
+RESULTS_FORMAT = 1
+_SHEET_ROWS = 1_048_575
+
+
+def results_json(result: Result) -> str:
+    """Strict JSON: a value that is unknown or infinite is null."""
+    tables = ", ".join(f"{json.dumps(name)}: {_records(frame)}" for name, frame in result.tables().items())
+    rest = json.dumps(
+        {"warnings": list(result.warnings), "provenance": result.provenance.as_dict()}, default=str
+    )
+    return f'{{"format": {RESULTS_FORMAT}, "tables": {{{tables}}}, {rest[1:]}\n'
+
+
+def _records(frame: pd.DataFrame) -> str:
+    # pandas writes fixed decimals, which would turn a p-value of 1e-20 into 0.
+    row = "{" + ", ".join(json.dumps(str(name)).replace("%", "%%") + ": %s" for name in frame.columns) + "}"
+    columns = [_json_cells(column) for _, column in frame.items()]
+    return "[" + ",\n".join(row % cells for cells in zip(*columns, strict=True)) + "]"
+
+
+def _json_cells(column: pd.Series) -> list[str]:
+    codes, distinct = pd.factorize(column)
+    if column.dtype.kind == "f":
+        texts = [repr(value) if math.isfinite(value) else "null" for value in distinct.tolist()]
+    else:
+        texts = [json.dumps(_plain(value)) for value in distinct]
+    return list(np.array([*texts, "null"], dtype=object)[codes])
+
+
+def _plain(value: Any) -> str | bool | float | None:
+    value = value.item() if isinstance(value, np.generic) else value
+    if pd.isna(value) or (isinstance(value, float) and math.isinf(value)):
+        return None
+    return value if isinstance(value, str | bool | int | float) else str(value)
+
+
+def tables_xlsx(result: Result) -> bytes:
+    """A sheet per table, after one that holds the warnings and provenance."""
+    import xlsxwriter
+
+    warnings = pd.DataFrame({"item": "warning", "value": list(result.warnings)}, dtype=object)
+    sheets = {"about": pd.concat([warnings, provenance_table(result)])}
+    for name, frame in result.tables().items():
+        for part, start in enumerate(range(0, max(len(frame), 1), _SHEET_ROWS), 1):
+            sheets[name[:31] if part == 1 else f"{name[:28]}_{part}"] = frame.iloc[
+                start : start + _SHEET_ROWS
+            ]
+    content = io.BytesIO()
+    large = any(frame.size > 1_000_000 for frame in sheets.values())
+    with xlsxwriter.Workbook(content, {"in_memory": not large, "constant_memory": large}) as book:
+        book.set_properties({"created": dt.datetime(2000, 1, 1)})  # The same tables give the same bytes.
+        bold = book.add_format({"bold": True, "bottom": 1})
+        for name, frame in sheets.items():
+            sheet = book.add_worksheet(name)
+            if result.provenance.synthetic:
+                sheet.set_header("&C" + SYNTHETIC)
+                sheet.set_tab_color("#E69F00")
+            _fill(sheet, frame, bold)
+    return content.getvalue()
+
+
+def _fill(sheet: Any, frame: pd.DataFrame, bold: Any) -> None:
+    sheet.freeze_panes(1, 0)
+    for place, (name, column) in enumerate(frame.items()):
+        sheet.write_string(0, place, str(name), bold)
+        longest = (
+            10 if column.dtype.kind in "iufb" else max((len(str(cell)) for cell in column[:200]), default=0)
+        )
+        sheet.set_column(place, place, min(100, max(longest, len(str(name))) + 2))
+    for row, cells in enumerate(frame.itertuples(index=False, name=None), 1):
+        for place, cell in enumerate(cells):
+            value = cell if type(cell) is float and math.isfinite(cell) else _plain(cell)
+            # Each type has its own writer, so text that starts with = never becomes a formula.
+            if isinstance(value, str):
+                sheet.write_string(row, place, value)
+            elif isinstance(value, bool):
+                sheet.write_boolean(row, place, value)
+            elif value is not None:
+                sheet.write_number(row, place, value)

@@ -1,0 +1,1 @@
+"""A module per kind of result, whose ``page(result)`` lays out its report."""

@@ -1,0 +1,27 @@
+"""Write a result's report, tables and model to a folder."""
+
+import os
+from pathlib import Path
+
+from tankfit.files import guard_inputs, write_together
+from tankfit.report.export import results_json, tables_xlsx
+from tankfit.report.html import report_html
+from tankfit.report.layout import page_of
+from tankfit.results import Result
+
+
+def save(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
+    """Write report.html, tables.xlsx, results.json and any fitted model, all or nothing.
+
+    Returns the files written. None of the run's inputs is ever overwritten.
+    """
+    contents = {
+        "report.html": report_html(page_of(result), result),
+        "tables.xlsx": tables_xlsx(result),
+        "results.json": results_json(result),
+        **result.attachments(),
+    }
+    paths = [Path(folder, name) for name in contents]
+    guard_inputs(paths, [origin.path for origin in result.provenance.origins if origin.path])
+    write_together(Path(folder), contents)
+    return paths
