@@ -1,0 +1,95 @@
+"""The recipe of a CPR study. `recipes/current.toml` explains each key."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from tankfit.cpr import terms
+from tankfit.data.recipes import Section
+from tankfit.data.schema import load_schema
+from tankfit.errors import suggestion
+from tankfit.regression.recipe import RegressionRecipe
+
+Component = Literal["shell", "head", "top", "bottom"]
+Share = Annotated[float, Field(ge=0, le=1)]
+Positive = Annotated[float, Field(gt=0)]
+
+
+class Inclusion(Section):
+    first_year: int
+    last_year: int
+    built_from: int
+    classes: list[Annotated[str, BeforeValidator(str)]]
+    steels: list[str]
+    least_truck_capacity: float
+    axles: list[int]
+    must_be_yes: list[str]
+    must_be_no: list[str]
+    unknown: Literal["remove", "keep"]
+    unknown_position: Literal["average", "leave_out"]
+
+
+class Validation(Section):
+    speed_bands: list[Positive]
+    period_years: int = Field(ge=1)
+
+
+class Updating(Section):
+    discount: float = Field(gt=0, le=1)
+    allow_overlap: bool
+    draws: int = Field(ge=200, le=1_000_000)
+    new_term_sd: Positive
+    new_terms: dict[Component, list[str]]
+
+
+class Release(Section):
+    gallons: list[Annotated[float, Field(ge=0)]]
+    capacity: Positive
+    fra_multiplier: Positive
+    fewest_releases: int = Field(ge=1)
+
+
+class Simulation(Section):
+    records: int
+    years: tuple[int, int]
+    main_share: Share
+    main_speed_shape: tuple[Positive, Positive]
+    cars_per_mph: float = Field(ge=0)
+    damaged_share: float = Field(gt=0, lt=1)
+    ineligible_share: Share
+    accident_effect: float = Field(ge=0)
+    logit_shift: dict[Component, float]
+    unknown: dict[str, Share]
+
+
+class CprRecipe(RegressionRecipe):
+    components: list[Component] = Field(min_length=1)
+    include: Inclusion
+    validation: Validation = Field(alias="validate")
+    update: Updating
+    release: Release
+    simulate: Simulation
+
+    @model_validator(mode="after")
+    def _names_exist(self) -> Self:
+        fields = load_schema("extract").by_name
+        flags = [name for name, field in fields.items() if field.type == "boolean"]
+        selection = self.selection
+        for place, names, known in [
+            ("include.must_be_yes", self.include.must_be_yes, flags),
+            ("include.must_be_no", self.include.must_be_no, flags),
+            ("simulate.unknown", list(self.simulate.unknown), list(fields)[1:]),
+            ("selection.needs", selection.needs, list(fields)),
+            ("selection.always", selection.always, list(selection.groups)),
+            ("fit.odds_ratios_at", list(self.fit.odds_ratios_at), list(terms.predictors())),
+            *(
+                (f"selection.candidates.{c}", g, list(selection.groups))
+                for c, g in selection.candidates.items()
+            ),
+        ]:
+            for name in names:
+                if name not in known:
+                    raise ValueError(f"{place} has {name}, which is unknown.{suggestion(name, known)}")
+        for group in (*selection.groups.values(), *self.update.new_terms.values()):
+            terms.variables(group)
+        return self
