@@ -1,0 +1,1 @@
+"""Head puncture: the limit state, its probability and sensitivities, and reverse calibration."""
