@@ -1,0 +1,51 @@
+"""tankfit design"""
+
+import re
+from typing import Annotated
+
+from typer import Option
+
+from tankfit.cli import options
+from tankfit.cli.run import run
+from tankfit.errors import InputError
+
+Weights = Annotated[
+    str | None,
+    Option(
+        "--weights", metavar="WEIGHT,CPR", help="How much each objective counts, such as 1,2. Default 1,1."
+    ),
+]
+Draws = Annotated[
+    int | None, Option("--draws", metavar="N", help="Draws of the model's coefficients. Default 1000.")
+]
+
+
+def command(
+    recipe: options.Recipe = None,
+    model: options.Model = None,
+    weights: Weights = None,
+    draws: Draws = None,
+    seed: options.Seed = 0,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Which tank to build: the frontier of weight against CPR. Recipes: chlorine (default), ammonia."""
+    from tankfit.risk.design import design_frontier
+
+    run(
+        lambda: design_frontier(recipe, model=model, weights=_pair(weights), draws=draws, seed=seed),
+        out,
+        as_json,
+    )
+
+
+def _pair(text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        weight, cpr = map(float, re.split(r"[,:;\s]+", text.strip()))
+    except ValueError:
+        raise InputError(
+            f"--weights is {text!r}. Give two numbers, for weight and for CPR, as in 1,2.5."
+        ) from None
+    return weight, cpr

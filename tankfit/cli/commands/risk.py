@@ -1,0 +1,59 @@
+"""tankfit risk"""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from tankfit.cli import options
+from tankfit.cli.run import run
+
+Route = Annotated[
+    list[str] | None,
+    Argument(
+        metavar="[ROUTE]...",
+        help="Segments: miles, density, and optionally segment, train_speed, derailment_rate. By default, the "
+        "recipe's population shares.",
+        show_default=False,
+    ),
+]
+Model = Annotated[
+    str | None,
+    Option(
+        "--model", metavar="NAME|FILE", help="Compute the CPRs from twp17 or a model.json, not as stated."
+    ),
+]
+Shipments = Annotated[
+    float | None, Option("--shipments", metavar="N", help="Shipments a year, in baseline cars.")
+]
+Strict = Annotated[
+    bool, Option("--strict", help="Refuse a blank speed or rate too. An invalid segment is always refused.")
+]
+
+
+def command(
+    route: Route = None,
+    recipe: options.Recipe = None,
+    model: Model = None,
+    shipments: Shipments = None,
+    seed: options.Seed = 0,
+    sheet: options.Sheet = None,
+    strict: Strict = False,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Releases and people affected on a route, with F-N curves. Recipes: chlorine (default), ammonia."""
+    from tankfit.risk.route import route_risk
+
+    run(
+        lambda: route_risk(
+            route or None,
+            recipe=recipe,
+            model=model,
+            shipments=shipments,
+            seed=seed,
+            strict=strict,
+            sheet=sheet,
+        ),
+        out,
+        as_json,
+    )
