@@ -1,5 +1,6 @@
 """Reverse calibration: generalized least squares on the logits of a target, and its posterior."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,8 @@ from scipy.special import logit
 
 from tankfit.puncture.model import VARIABLES, PunctureModel
 from tankfit.puncture.parameters import FreeSet
+from tankfit.puncture.probability import by_sobol
+from tankfit.puncture.recipe import PunctureRecipe
 from tankfit.puncture.target import Target
 from tankfit.stats.posterior import Posterior, sample_posterior
 from tankfit.stats.sobol import normal_scores
@@ -18,12 +21,24 @@ from tankfit.stats.sobol import normal_scores
 _TIE_BREAK = 0.01
 #: Beyond these logits the curve is too flat, or too noisy, to show the search its way.
 _SATURATED = (-12, 6)
+#: The weight that keeps the balancing exponent within its bounds, which are not a box for the search.
+_WALL = 1e4
 _MOST_NODES = 16
 _CELLS = 250_000
+_STEP = 1e-6
+_CORRECTIONS = 4
+_NEGLIGIBLE = 1e-5
 
 
 def safe_logit(probability: np.ndarray) -> np.ndarray:
     return logit(np.clip(probability, 1e-300, 1 - 1e-15))
+
+
+def _jacobian(function: Callable[[np.ndarray], np.ndarray], point: np.ndarray) -> np.ndarray:
+    """Central differences of a function that takes a row per point."""
+    steps = _STEP * np.eye(len(point))
+    up, down = np.split(function(np.vstack([point + steps, point - steps])), 2)
+    return (up - down).T / (2 * _STEP)
 
 
 class Objective:
@@ -31,6 +46,7 @@ class Objective:
 
     def __init__(self, free: FreeSet, target: Target, points: int, seed: int) -> None:
         self.free, self.target, self._logits = free, target, target.logits
+        self._correction: Any = 0.0
         self.scores = np.concatenate(list(normal_scores(len(VARIABLES), points, 1, seed)), axis=-1)[:, 0]
         total = target.frame["total_thickness"].to_numpy()
         self.nodes, places = np.unique(total, return_inverse=True)
@@ -50,7 +66,18 @@ class Objective:
             model = self.free.at(points[start : start + step].T[..., None, None])
             chance = model.given_the_rest(model.margin_of_the_rest(self.scores), self.nodes[:, None])
             found[start : start + step] = chance.mean(axis=-1)
-        return safe_logit(found) @ self._to_rows.T
+        return safe_logit(found) @ self._to_rows.T + self._correction
+
+    def correct_at(self, point: np.ndarray, points: int, seed: int) -> float:
+        """Remove the search's own sampling error near a point, by one evaluation on many more points.
+
+        That error changes slowly with the parameters, so the fit gains the larger sample's precision. Returns the
+        largest change in a logit.
+        """
+        precise = safe_logit(by_sobol(self.free.at(point), self.nodes, points, seed)[0]) @ self._to_rows.T
+        change = precise - self.logits(point[None])[0]
+        self._correction = self._correction + change
+        return float(np.abs(change).max())
 
     def residuals(self, points: np.ndarray) -> np.ndarray:
         """For each row of `points`: the target's standardized misfits, the priors', and the tie-break's."""
@@ -59,20 +86,21 @@ class Objective:
         prior = (points - free.prior_mean) / free.prior_sd
         return np.hstack([misfit, prior, _TIE_BREAK * (points - free.start) / (free.high - free.low)])
 
-    def jacobian(self, point: np.ndarray) -> np.ndarray:
-        steps = 1e-5 * np.eye(len(point))
-        up, down = np.split(self.residuals(np.vstack([point + steps, point - steps])), 2)
-        return (up - down).T / 2e-5
+    def _walled(self, points: np.ndarray) -> np.ndarray:
+        if self.free.boxed:
+            return self.residuals(points)
+        return np.column_stack([self.residuals(points), _WALL * self.free.overshoot(points.T)])
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         """The log posterior on the working scale, but for a constant."""
         inside = ((points >= self.free.low) & (points <= self.free.high)).all(axis=1)
+        inside[inside] = np.abs(self.free.overshoot(points[inside].T)) < 1e-12
         density = np.full(len(points), -np.inf)
         density[inside] = -np.sum(self.residuals(points[inside]) ** 2, axis=1) / 2
         return density
 
     def search(self, start: np.ndarray) -> Any:
-        """SciPy's bounded least squares from one start."""
+        """The nearest minimum from any start, even one where nothing or everything is punctured."""
         from scipy.optimize import least_squares
 
         free, bounds = self.free, (self.free.low, self.free.high)
@@ -86,11 +114,17 @@ class Objective:
                 return model.margin(model.values(medians) | {"thickness": middle})
 
             start = least_squares(margin, start, bounds=bounds, max_nfev=30).x
+        return self.descend(start)
+
+    def descend(self, start: np.ndarray) -> Any:
+        """SciPy's bounded least squares."""
+        from scipy.optimize import least_squares
+
         return least_squares(
-            lambda point: self.residuals(point[None])[0],
+            lambda point: self._walled(point[None])[0],
             start,
-            self.jacobian,
-            bounds,
+            lambda point: _jacobian(self._walled, point),
+            (self.free.low, self.free.high),
             ftol=1e-9,
             xtol=1e-9,
             gtol=1e-10,
@@ -119,7 +153,7 @@ class Calibration:
 
     @cached_property
     def _jacobian(self) -> np.ndarray:
-        return self.objective.jacobian(self.point)
+        return _jacobian(self.objective.residuals, self.point)
 
     @property
     def influence(self) -> np.ndarray:
@@ -156,22 +190,27 @@ class Calibration:
         )
 
 
-def calibrate(free: FreeSet, target: Target, *, starts: int, points: int, seed: int = 0) -> Calibration:
-    """Fit the free parameters to a target, from the recipe's values and from scattered ones.
+def calibrate(recipe: PunctureRecipe, target: Target, seed: int = 0) -> Calibration:
+    """Fit a recipe's free parameters to a target, from the recipe's values and from scattered ones.
 
     >>> from tankfit.cpr.model import load_model
-    >>> from tankfit.puncture.recipe import PunctureRecipe
     >>> from tankfit.puncture.target import model_target
     >>> recipe = PunctureRecipe.load()
     >>> target = model_target(load_model(), recipe, ["bare"])
-    >>> fit = calibrate(FreeSet.of(recipe), target, starts=1, points=1024)
+    >>> fit = calibrate(recipe, target)
     >>> print(f"{fit.model.constants['b']:.2f}")
     0.07
     """
-    objective = Objective(free, target, points, seed)
+    free, starts = FreeSet.of(recipe), recipe.calibration.starts
+    objective = Objective(free, target, recipe.calibration.points, seed)
     scattered = np.random.default_rng(seed).uniform(free.low, free.high, (starts - 1, len(free.names)))
     searches = [objective.search(start) for start in (free.start, *scattered)]
     lowest = min(search.cost for search in searches)
     agreeing = [search for search in searches if search.cost < lowest + 1e-3 * (1 + lowest)]
     best = next((search for search in agreeing if search.success), agreeing[0])
+    if recipe.simulation.points > recipe.calibration.points:
+        for _ in range(_CORRECTIONS):
+            if objective.correct_at(best.x, recipe.simulation.points, seed) < _NEGLIGIBLE:
+                break
+            best = objective.descend(best.x)
     return Calibration(objective, best.x, bool(best.success), starts, len(agreeing))

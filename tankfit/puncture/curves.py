@@ -71,6 +71,7 @@ def cautions(recipe: PunctureRecipe, tables: Mapping[str, pd.DataFrame]) -> list
         for name, one in recipe.model().inputs.items()
         if (share := 1 - one.sf(0.0)) > _NEGATIVE
     ]
+    notes += recipe.inputs.unconverted()
     rows = tables["probability"]
     if len(rough := rows[(rows["se"] > _IMPRECISE * rows["probability"]) | (rows["probability"] == 0)]):
         notes.append(

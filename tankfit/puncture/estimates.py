@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from tankfit.puncture.calibration import Calibration
 from tankfit.puncture.model import EXPONENTS
-from tankfit.puncture.parameters import value_of
+from tankfit.puncture.parameters import side_reached, value_of
 from tankfit.puncture.recipe import PunctureRecipe
 from tankfit.stats.posterior import Posterior
 
@@ -111,7 +111,9 @@ def parameter_table(fit: Calibration, found: list[Confounded], recipe: PunctureR
     if name := free.balance:
         exponents = (~free.logged).astype(float)
         value, spread = fit.model.constants[name], np.sqrt(max(exponents @ fit.cov @ exponents, 0))
-        least, most = free.natural(free.high)[name], free.natural(free.low)[name]
+        least, most = np.clip(
+            [free.natural(end)[name] for end in (free.high, free.low)], *free.balance_bounds
+        )
         rows.append(
             {
                 "parameter": name,
@@ -120,7 +122,9 @@ def parameter_table(fit: Calibration, found: list[Confounded], recipe: PunctureR
                 "se": np.nan if (boundless & ~free.logged).any() else spread,
                 "lower": max(value - reach * spread, least),
                 "upper": min(value + reach * spread, most),
-                "on_bound": "",
+                "minimum": least,
+                "maximum": most,
+                "on_bound": str(side_reached(value, *free.balance_bounds)),
                 "identified": not tangled & set(EXPONENTS),
             }
         )

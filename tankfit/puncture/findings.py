@@ -13,6 +13,9 @@ from tankfit.puncture.recipe import PunctureRecipe
 from tankfit.puncture.target import Target
 from tankfit.stats.posterior import Posterior
 
+#: A probability within this many of its standard errors of a band may only look as if it were outside.
+_SAMPLING_REACH = 3
+
 
 class Finding(NamedTuple):
     """A row of the `findings` table. One that has not passed is also a warning."""
@@ -38,8 +41,9 @@ def thickness_effect(target: Target, compared: pd.DataFrame, level: float) -> pd
         if compared["thickness"][own].nunique() < 2:
             continue
         doublings = np.log2(compared["thickness"].to_numpy())
-        centred = np.where(own, doublings - doublings[own].mean(), 0)
-        weights = centred / (centred @ centred)
+        precision = own / np.sum(root**2, axis=1)
+        centred = doublings - np.average(doublings, weights=precision)
+        weights = precision * centred / (precision @ centred**2)
         slope, start, model = (
             weights @ safe_logit(compared[name].to_numpy()) for name in ("cpr", "start", "probability")
         )
@@ -81,6 +85,7 @@ def calibration_findings(
         *_flatness(tables["thickness_effect"], fit, recipe),
         _separation(fit, tangled),
         *_limits(tables["parameters"]),
+        *_idle_priors(recipe),
         _search(fit),
     ]
 
@@ -95,13 +100,19 @@ def _agreement(compared: pd.DataFrame, fit: pd.Series, level: float) -> Finding:
         words += f" (χ² = {fit['chi_square']:.1f} on {fit['df']:.0f} degrees of freedom, p = {fit['p']:.2g})"
     # Among independent rows, a few are expected outside their limits.
     tested = fit["errors"] == "independent" and fit["df"] > 0
-    if fit["p"] < 1 - level or (outside and not tested):
-        return Finding(
-            "Agreement",
-            "failed",
-            f"The physics cannot follow the target. {words}.",
-            "Calibrate to one kind of head at a time, or free other parameters.",
+    beyond = np.maximum(
+        compared["lower"] - compared["probability"], compared["probability"] - compared["upper"]
+    )
+    missed = (beyond > _SAMPLING_REACH * compared["se"]).any()
+    if outside and not missed:
+        words += ". It leaves the band by no more than its own sampling error"
+    if fit["p"] < 1 - level or (missed and not tested):
+        advice = (
+            "Calibrate to one kind of head at a time: a jacket or a shield may do more than add thickness."
+            if compared["head"].nunique() > 1
+            else "Check the target, then free other parameters or widen their bounds."
         )
+        return Finding("Agreement", "failed", f"The physics cannot follow the target. {words}.", advice)
     return Finding("Agreement", "passed", f"{words}.")
 
 
@@ -143,9 +154,8 @@ def _flatness(effects: pd.DataFrame, fit: Calibration, recipe: PunctureRecipe) -
 def _separation(fit: Calibration, tangled: list[Confounded]) -> Finding:
     names = fit.free.names
     if not tangled:
-        return Finding(
-            "Identifiability", "passed", f"The target determines each free parameter: {listing(names, 20)}."
-        )
+        words = f"The target identifies {listing(names, 20)}. The limits show how precisely."
+        return Finding("Identifiability", "passed", words)
     words = " ".join(
         f"It cannot separate {one.name} from {listing(one.offsets, separator=' and ')}: {one.trade}."
         if one.offsets
@@ -181,6 +191,13 @@ def _limits(parameters: pd.DataFrame) -> list[Finding]:
         words = f"{listing(negative)} came out negative, so that a larger dimension weakens the head."
         found.append(Finding("Exponents", "judgement", words, "Narrow the bounds of the free exponents."))
     return found
+
+
+def _idle_priors(recipe: PunctureRecipe) -> list[Finding]:
+    if not (idle := [name for name in recipe.calibration.priors if name not in recipe.calibration.free]):
+        return []
+    words = f"The prior of {listing(idle)} was not used, because only a free parameter has one."
+    return [Finding("Priors", "judgement", words, "Add the name to calibration.free, or delete its prior.")]
 
 
 def _search(fit: Calibration) -> Finding:

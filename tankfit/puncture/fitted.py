@@ -9,7 +9,6 @@ from tankfit.cpr.model import CprModel
 from tankfit.errors import InputError
 from tankfit.puncture import calibration, estimates, findings
 from tankfit.puncture.curves import compared
-from tankfit.puncture.parameters import FreeSet
 from tankfit.puncture.recipe import HEADS, PunctureRecipe
 from tankfit.puncture.target import Target, model_target
 from tankfit.results import concat
@@ -41,9 +40,7 @@ def calibrated(
 ) -> Fitted:
     """The recipe fitted to the target. `model` is the CPR model that the target came from, if any."""
     options, level = start.calibration, start.target.level
-    fit = calibration.calibrate(
-        FreeSet.of(start), target, starts=options.starts, points=options.points, seed=seed
-    )
+    fit = calibration.calibrate(start, target, seed)
     recipe = start.stating(fit.model)
     own, tangled = compared(target.frame, recipe, start, seed), estimates.confounded(fit)
     tables = {

@@ -1,10 +1,12 @@
 """The inputs as a recipe states them: a family, its moments or bounds, and a unit."""
 
+import tomllib
+from functools import cache
 from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from tankfit.data.recipes import Section
+from tankfit.data.recipes import Section, bundled_recipes
 from tankfit.errors import listing, suggestion
 from tankfit.puncture import units
 from tankfit.stats.distributions import (
@@ -18,6 +20,7 @@ from tankfit.stats.distributions import (
     Weibull,
 )
 
+BUNDLED = "head-puncture"
 Positive = Annotated[float, Field(gt=0, le=1e12)]
 _Size = Annotated[float, Field(ge=0, le=1e12)]
 _MOMENTS = ("mean", "sd")
@@ -37,6 +40,11 @@ def one_of(word: str, known: Any, what: str) -> str:
     if word not in known:
         raise ValueError(f"{word} is not {what}.{suggestion(word, known)} Use {listing(known, 20)}")
     return word
+
+
+@cache
+def _bundled_inputs() -> dict[str, dict[str, Any]]:
+    return tomllib.loads(bundled_recipes()[BUNDLED].read_text("utf-8"))["inputs"]
 
 
 class Input(Section):
@@ -108,6 +116,34 @@ class Inputs(Section):
     indenter: Input
     strength: Input
     diameter: Input
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _restated(cls, table: Any, info: ValidationInfo) -> Any:
+        """Drop the bundled recipe's numbers from an input that is stated in full by other keys."""
+        if not isinstance(table, dict) or (family := str(table.get("distribution")).lower()) not in _FAMILIES:
+            return table
+        bundled = _bundled_inputs()[str(info.field_name)]
+        numbers = table.keys() - {"distribution", "unit"}
+        own = {key for key in numbers if table[key] != bundled.get(key)}
+        for way in _FAMILIES[family][1]:
+            if own and own <= set(way) <= numbers:
+                return {key: value for key, value in table.items() if key in way or key not in numbers}
+        return table
+
+    def unconverted(self) -> list[str]:
+        """Warnings of numbers that are the bundled recipe's although their unit is not."""
+        found = []
+        for name, one in self:
+            bundled, factors = _bundled_inputs()[name], units.OF_INPUT[name]
+            if factors[one.unit] != factors[bundled["unit"]]:
+                found += [
+                    f"inputs.{name}.{key} is taken as {value:g} {one.unit}, but that is the bundled recipe's number "
+                    f"in {bundled['unit']}. A new unit converts nothing: state each of the input's numbers in it."
+                    for key, value in one._given.items()
+                    if value == bundled.get(key)
+                ]
+        return found
 
     @field_validator("*")
     @classmethod

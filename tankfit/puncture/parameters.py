@@ -48,6 +48,8 @@ class FreeSet:
     #: A parameter with no prior has an infinite SD here, and is uniform between its bounds.
     prior_mean: np.ndarray
     prior_sd: np.ndarray
+    #: The bounds of the exponent that keeps a + b + c = 3.
+    balance_bounds: tuple[float, float] = (-np.inf, np.inf)
 
     @classmethod
     def of(cls, recipe: PunctureRecipe) -> Self:
@@ -72,10 +74,28 @@ class FreeSet:
                 bounds = mean + sd * _PRIOR_REACH * np.array([-1, 1])
             if name in options.bounds:
                 bounds = _working(name, options.bounds[name])
-            rows.append((np.clip(start, *bounds), *bounds, mean, sd))
+            rows.append((start, *bounds, mean, sd))
         free = cls(model, names, *np.array(rows).T)
+        if free.balance in options.bounds:
+            free = free._balanced_within(*options.bounds[free.balance], where)
         free._check_corners(where)
-        return free
+        return replace(free, start=np.clip(free.start, free.low, free.high))
+
+    def _balanced_within(self, least: float, most: float, where: str) -> Self:
+        """Narrow the free exponents' bounds to what the balancing one's allow."""
+        name = str(self.balance)
+        smallest, largest = self.natural(self.high)[name], self.natural(self.low)[name]
+        if largest <= least or smallest >= most:
+            raise InputError(
+                f"{where}.bounds leave no room for a + b + c = {EXPONENT_SUM}: {name} would be {smallest:g} to "
+                f"{largest:g}, and bounds.{name} is [{least:g}, {most:g}]. Widen the exponents' bounds."
+            )
+        return replace(
+            self,
+            low=np.where(self.logged, self.low, np.maximum(self.low, self.high - (most - smallest))),
+            high=np.where(self.logged, self.high, np.minimum(self.high, self.low + (largest - least))),
+            balance_bounds=(least, most),
+        )
 
     def _check_corners(self, where: str) -> None:
         """Refuse bounds that admit an input which a recipe could not state."""
@@ -113,7 +133,22 @@ class FreeSet:
     def at(self, point: np.ndarray) -> PunctureModel:
         return with_values(self.model, self.natural(point))
 
+    @property
+    def boxed(self) -> bool:
+        """Whether `low` and `high` are the only bounds, as they are unless two exponents are free."""
+        return bool(np.sum(~self.logged) < 2)
+
+    def overshoot(self, point: np.ndarray) -> Any:
+        """How far the balancing exponent is beyond its bounds."""
+        value = self.natural(point)[self.balance] if self.balance else np.zeros_like(point[0])
+        return value - np.clip(value, *self.balance_bounds)
+
     def on_bound(self, point: np.ndarray) -> np.ndarray:
         """For each parameter "lower", "upper" or ""."""
-        near = 1e-3 * np.minimum(self.high - self.low, 1)
-        return np.select([point < self.low + near, point > self.high - near], ["lower", "upper"], "")
+        return side_reached(point, self.low, self.high)
+
+
+def side_reached(value: Any, low: Any, high: Any) -> np.ndarray:
+    """Which bound a value has reached: "lower", "upper" or ""."""
+    near = 1e-3 * np.minimum(high - low, 1)
+    return np.select([value < low + near, value > high - near], ["lower", "upper"], "")

@@ -44,7 +44,7 @@ def by_monte_carlo(
     needed = -model.constants["b"] * np.log(thickness)
     punctures = np.zeros(len(needed))
     for start in range(0, samples, _BLOCK):
-        scores = rng.standard_normal((len(VARIABLES), min(_BLOCK, samples - start)))
-        punctures += np.searchsorted(np.sort(model.margin(model.values(scores))), needed)
+        impacts = {name: model.inputs[name].sample(rng, min(_BLOCK, samples - start)) for name in VARIABLES}
+        punctures += np.searchsorted(np.sort(model.margin(impacts)), needed)
     probability = punctures / samples
     return probability, np.sqrt(probability * (1 - probability) / samples)

@@ -7,12 +7,9 @@ from pydantic import Field, ValidationError, ValidationInfo, field_validator, mo
 from tankfit.data.recipes import Recipe, Section
 from tankfit.errors import InputError
 from tankfit.puncture import units
-from tankfit.puncture.inputs import Input, Inputs, Positive, one_of
+from tankfit.puncture.inputs import BUNDLED, Input, Inputs, Positive, one_of
 from tankfit.puncture.model import EXPONENT_SUM, EXPONENTS, PunctureModel
-from tankfit.stats.distributions import (
-    Distribution,
-    Fixed,
-)
+from tankfit.stats.distributions import Distribution, Fixed
 
 Head = Literal["bare", "jacketed", "shielded"]
 HEADS: tuple[Head, ...] = get_args(Head)
@@ -145,7 +142,7 @@ class CalibrationOptions(Section):
 class PunctureRecipe(Recipe):
     """See recipes/head-puncture.toml."""
 
-    default: ClassVar[str] = "head-puncture"
+    default: ClassVar[str] = BUNDLED
     thickness: list[Annotated[float, Field(ge=0.1, le=3)]] = Field(min_length=1, max_length=MOST_THICKNESSES)
     heads: list[Head] = Field(min_length=1, max_length=len(HEADS))
     #: A calibration sets these two in the recipe that it saves, so that they outlive its report.

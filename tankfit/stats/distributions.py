@@ -26,6 +26,10 @@ class Distribution:
         """The probability of exceeding a value, which is not negative."""
         raise NotImplementedError
 
+    def sample(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        """Independent draws."""
+        return self.from_normal(rng.standard_normal(size))
+
 
 @dataclass(frozen=True)
 class Fixed(Distribution):
@@ -92,6 +96,9 @@ class Weibull(Distribution):
         with np.errstate(over="ignore"):
             return np.exp(-((value / self.scale) ** self.shape))
 
+    def sample(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return self.scale * rng.standard_exponential(size) ** (1 / self.shape)
+
 
 class Bounded(Distribution):
     """A distribution between two bounds, which move with its mean and SD."""
@@ -127,6 +134,9 @@ class Uniform(Bounded):
 
     def sf(self, value: Any) -> Any:
         return 1 - self._share(value)
+
+    def sample(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return self.minimum + self.width * rng.random(size)
 
 
 @dataclass(frozen=True)

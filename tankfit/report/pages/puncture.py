@@ -8,6 +8,10 @@ from tankfit.puncture.study import PunctureResult
 from tankfit.report.layout import Block, Figure, Page, Section, Table, Text, Verdict, Verdicts
 from tankfit.report.pages import puncture_figures as figures
 
+_INFERRED = (
+    "The head puncture paper gives no units for its constant C. The bundled recipe's are an inference, so trust "
+    "the trend and the ranking more than the level, unless C comes from a calibration."
+)
 _ERRORS = {
     "model": "The points of a CPR model's curve all come from a few coefficients, so they are not separate "
     "observations. The fit uses their full covariance.",
@@ -22,14 +26,7 @@ _ERRORS = {
 
 def page(result: PunctureResult) -> Page:
     tables = result.tables()
-    probability = Table(
-        tables["probability"],
-        f"Probability of puncture in a head impact{', after calibration' if result.calibrated else ''}",
-        {"head": "Head", "thickness": "Thickness (in)", "total_thickness": "With jacket or shield (in)"}
-        | {"probability": "Probability", "se": "Sampling error"},
-        {"thickness": "g", "total_thickness": "g", "se": ".1e"},
-        most_rows=30,
-    )
+    probability = _probability(result)
     words = [Text(text) for text in (_range(tables["probability"]), _drivers(tables)) if text]
     if result.calibrated:
         verdicts = Verdicts(
@@ -38,7 +35,7 @@ def page(result: PunctureResult) -> Page:
         opening: list[Text | Verdicts | Table] = [*words, verdicts]
         summary = [*opening, _parameters(result), *([_posterior_table(result)] if result.draws else [])]
     else:
-        summary = opening = [*words, Text(_comparison(result))]
+        summary = opening = [*words, Text(_comparison(result)), Text(_INFERRED)]
     sections = [
         Section("Findings", opening),
         Section("Probability by thickness", [_curves(result), probability, *_against_target(result)]),
@@ -49,6 +46,20 @@ def page(result: PunctureResult) -> Page:
     ]
     lead = "The chance that an impact on a tank car's head carries more energy than the head can absorb."
     return Page("Head puncture probability", lead, [*summary, probability], sections)
+
+
+def _probability(result: PunctureResult) -> Table:
+    rows = result.frames["probability"]
+    total = {"total_thickness": "With jacket or shield (in)"} if (rows["head"] != "bare").any() else {}
+    return Table(
+        rows,
+        f"Probability of puncture in a head impact{', after calibration' if result.calibrated else ''}. The "
+        "sampling error takes the inputs as exact.",
+        {"head": "Head", "thickness": "Thickness (in)", **total}
+        | {"probability": "Probability", "se": "Sampling error"},
+        {"thickness": "g", "total_thickness": "g", "se": ".1e"},
+        most_rows=30,
+    )
 
 
 def _target_name(result: PunctureResult) -> str:
@@ -136,7 +147,7 @@ def _against_target(result: PunctureResult) -> list[Block]:
 def _parameters(result: PunctureResult) -> Table:
     rows = result.frames["parameters"]
     bounds = [
-        row.role if pd.isna(row.minimum) else f"{row.minimum:,.8g} to {row.maximum:,.8g}"
+        f"{row.minimum:,.8g} to {row.maximum:,.8g}" if row.role.startswith("free") else row.role
         for row in rows.round({"minimum": 6, "maximum": 6}).itertuples()
     ]
     names = (rows["parameter"] + " (" + rows["unit"] + ")").str.removesuffix(" ()")
@@ -153,6 +164,7 @@ def _calibration(result: PunctureResult) -> list[Block]:
     names = list(tables["correlation"].columns)
     blocks: list[Block] = [
         Text(
+            "C scales the head's resistance, and a, b and c are its powers of indenter size, thickness and diameter. "
             "The calibration minimizes the differences between the model's logits and the target's, weighted by "
             f"the target's uncertainty. {_ERRORS[tables['fit'].loc[0, 'errors']]} The limits take every other input "
             "as exactly known. The calibrated inputs are saved as the recipe calibrated.toml."
@@ -269,9 +281,7 @@ def _model(result: PunctureResult) -> list[Block]:
             "A head is punctured when the impact's kinetic energy, ½·m·v², exceeds its resistance, C·P^a·σ·h^b·D^c. "
             "There m is the effective mass, v the speed, P the indenter's perimeter, σ the steel's strength, h the "
             f"thickness and D the diameter, all independent. The law's units are {law.strength_unit}, "
-            f"{law.length_unit} and {law.energy_unit}. The head puncture paper gives no units for "
-            "C, so the bundled recipe's are an inference, and its probabilities could not be checked against the "
-            "paper's curves."
+            f"{law.length_unit} and {law.energy_unit}."
         ),
         Figure(
             lambda canvas: figures.overlap(canvas, result.frames["overlap"]),
