@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from tankfit.data.schema import load_schema
 from tankfit.data.table import Exclusions, Table, check_recipe_columns, load_table
 from tankfit.errors import InputError, counted, listing
 
-Sources = Source | Sequence[Source]
+Sources: TypeAlias = Source | Sequence[Source]
 
 
 @dataclass(frozen=True)

@@ -81,9 +81,11 @@ def is_missing(cell: Any) -> bool:
 
 def decimal_mark(frame: pd.DataFrame, usual: str | None) -> str | None:
     """The decimal mark that a table's unambiguous numbers use; None if they disagree or do not tell."""
-    sample = frame.iloc[:: len(frame) // 2000 + 1].to_numpy().ravel()
+    sample = frame.iloc[:: len(frame) // 2000 + 1].to_numpy().ravel("K").tolist()
     marks = set()
-    for cell in {cell.strip() for cell in sample if isinstance(cell, str)}:
+    for cell in {
+        cell.strip() for cell in set(sample) if isinstance(cell, str) and ("." in cell or "," in cell)
+    }:
         if not _EITHER.fullmatch(cell):
             if _COMMA_DECIMAL.fullmatch(cell):
                 marks.add(",")
@@ -135,6 +137,16 @@ def _from_text(cell: str, decimal: str | None, fractions: bool) -> float:
     raise CellError(
         "which is not a number. Correct it, or list it in the recipe's [missing] if it means unknown."
     )
+
+
+def plain_text(distinct: np.ndarray) -> np.ndarray | None:
+    """All the cells as text in one step, with NaN for unknown, if each is ordinary ASCII; otherwise None."""
+    if distinct.dtype.kind != "O" or pd.api.types.infer_dtype(distinct) != "string":
+        return None
+    given = distinct.tolist()
+    if not (joined := "".join(given)).isascii() or '="' in joined:
+        return None
+    return np.array([np.nan if word.lower() in _MISSING else word for word in map(str.strip, given)], object)
 
 
 def plain_numbers(distinct: np.ndarray, decimal: str | None) -> np.ndarray | None:

@@ -15,6 +15,8 @@ from tankfit.data.recipes import Recipe
 from tankfit.data.schema import Field
 from tankfit.errors import InputError, listing, suggestion
 
+_NO_FAULTS = pd.Series([], np.array([], int), dtype=object)
+
 
 @dataclass(frozen=True)
 class Parsed:
@@ -26,7 +28,7 @@ class Parsed:
 
 def parse_column(raw: pd.Series, field: Field, recipe: Recipe, decimal: str | None, unit: str = "") -> Parsed:
     """Parse each distinct cell once. `unit` is the one that the heading states, if any."""
-    codes, found = pd.factorize(raw)
+    codes, found = pd.factorize(raw.to_numpy() if raw.dtype == object else raw)
     distinct = np.asarray(found, dtype=None if found.dtype.kind in "iufb" else object)
     distinct = _recoded(distinct, field, recipe)
     unit = recipe.units.get(field.name, unit).lower()
@@ -41,19 +43,21 @@ def parse_column(raw: pd.Series, field: Field, recipe: Recipe, decimal: str | No
     elif field.type == "boolean":
         values = _each(distinct, lambda cell: _boolean(cell, field), faults).astype(float)
     elif field.type == "string":
-        values = _each(distinct, lambda cell: _category(cell, field), faults)
+        free = not (field.values_by_key or field.extract or field.upper)
+        words = cells.plain_text(distinct) if free else None
+        values = _each(distinct, lambda cell: _category(cell, field), faults) if words is None else words
     else:
         values = _inferred(distinct, np.bincount(codes[codes >= 0]), field, decimal, faults)
     # Code -1, which pandas gives to a missing cell, picks the blank that is added at the end.
     blank = np.array(["NaT" if values.dtype.kind == "M" else np.nan], dtype=values.dtype)
     values = np.concatenate([values, blank])
     values[list(faults)] = blank[0]
+    column = pd.Series(values[codes], raw.index, dtype=values.dtype, copy=False)
+    if not faults:
+        return Parsed(column, _NO_FAULTS)
     bad = np.isin(codes, list(faults))
     reasons = {place: f"is {_shown(found[place])}, {reason}" for place, reason in faults.items()}
-    return Parsed(
-        pd.Series(values[codes], raw.index, dtype=values.dtype),
-        pd.Series([reasons[code] for code in codes[bad]], raw.index[bad], dtype=object),
-    )
+    return Parsed(column, pd.Series([reasons[code] for code in codes[bad]], raw.index[bad], dtype=object))
 
 
 def _shown(cell: Any) -> str:
@@ -142,10 +146,13 @@ def _inferred(
             faults.clear()
             return flags
     words = [place for place in faults if not re.fullmatch(r"[-+\d.,\s]+", cells.text(distinct[place]))]
-    if 2 * counts[words].sum() < counts[list(faults)].sum() + counts[~np.isnan(numbers)].sum():
+    known = counts[list(faults)].sum() + counts[~np.isnan(numbers)].sum()
+    if field.type == "any" and 2 * counts[words].sum() < known:
         return numbers
     faults.clear()
-    return _each(distinct, cells.text, faults)
+    # 01 and 1 are one level, as they would be in a column that held no words.
+    plain = [cell if np.isnan(number) else number for cell, number in zip(distinct, numbers, strict=True)]
+    return _each(np.array(plain, dtype=object), cells.text, faults)
 
 
 def _out_of_range(values: np.ndarray, field: Field) -> dict[int, str]:

@@ -5,16 +5,20 @@ import csv
 import io
 from collections import Counter
 from collections.abc import Iterator
+from functools import cache
 from itertools import islice
 
 from tankfit import limits
 from tankfit.data.recipes import InputOptions
+from tankfit.data.regular import Delimited
 from tankfit.data.sources import detect_encoding
 from tankfit.errors import InputError
 
 
-def delimited_rows(content: bytes, name: str, options: InputOptions) -> tuple[Iterator[list[str]], str, str]:
-    """The rows as lists of text, the separator, and the encoding if it had to be guessed."""
+def delimited_rows(
+    content: bytes, name: str, options: InputOptions
+) -> tuple[Iterator[list[str]], Delimited, str]:
+    """The rows as lists of text, how they are delimited, and the encoding if it had to be guessed."""
     encoding, guessed = (options.encoding, False) if options.encoding else detect_encoding(content)
     try:
         codecs.lookup(encoding)
@@ -23,17 +27,20 @@ def delimited_rows(content: bytes, name: str, options: InputOptions) -> tuple[It
         raise InputError(f"input.encoding is {encoding!r}, which is unknown. Try utf-8 or cp1252.") from None
     if "\0" in start.rstrip("\0"):
         raise InputError(f"{name} is not a table that tankfit reads. Save it as CSV or .xlsx.")
-    lines = max(content.count(b"\n"), content.count(b"\r"))
-    limits.enforce(lines - 1, limits.ROWS, name, "rows", "Split it, or keep only the rows needed.")
+    if len(content) > limits.ROWS:
+        lines = max(content.count(b"\n"), content.count(b"\r"))
+        limits.enforce(lines - 1, limits.ROWS, name, "rows", "Split it, or keep only the rows needed.")
     first = start.partition("\n")[0].strip().strip('"')
     declared = first[4] if first.lower().startswith("sep=") and len(first) == 5 else None
     separator = {"tab": "\t"}.get(options.separator or "", options.separator) or declared or _separator(start)
     if len(separator) != 1:
         raise InputError(f"input.separator is {separator!r}. Give one character, or the word tab.")
-    return _rows(content, name, encoding, separator, bool(declared)), separator, encoding if guessed else ""
+    rows = _rows(content, name, encoding, separator, bool(declared))
+    return rows, Delimited(content, encoding, separator), encoding if guessed else ""
 
 
 def _separator(start: str) -> str:
+    @cache
     def agreement(separator: str) -> tuple[int, int]:
         try:
             rows = islice(csv.reader(io.StringIO(start, newline=""), delimiter=separator), 60)
@@ -43,7 +50,7 @@ def _separator(start: str) -> str:
         return max(((count, width) for width, count in widths.items()), default=(0, 0))
 
     # Decimal commas can rival the true separator in the data rows, but not in the header too.
-    best = max("\t;|,", key=agreement)
+    best = max((mark for mark in "\t;|," if mark in start), key=agreement, default=",")
     return best if agreement(best)[0] else ","
 
 

@@ -51,6 +51,8 @@ class Expression:
 
     variables: tuple[str, ...]
     compute: Callable[[Columns], Any]
+    #: Whether it is just a column.
+    bare: bool
 
     def __call__(self, columns: Columns) -> np.ndarray:
         """Its values. A row with an unknown input, or outside a function's domain, is not finite."""
@@ -89,7 +91,7 @@ def from_tree(tree: ast.expr, text: str) -> Expression:
     compute = _compiled(tree, text, variables, 0)
     if not variables:
         raise InputError(f"{text} uses no column.")
-    return Expression(tuple(dict.fromkeys(variables)), compute)
+    return Expression(tuple(dict.fromkeys(variables)), compute, isinstance(tree, ast.Name))
 
 
 def _compiled(node: ast.expr, text: str, variables: list[str], depth: int) -> Callable[[Columns], Any]:

@@ -6,10 +6,11 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import chain, islice
 from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,15 +19,18 @@ from tankfit import limits
 from tankfit.data import binary, cells
 from tankfit.data.delimited import delimited_rows
 from tankfit.data.recipes import InputOptions
+from tankfit.data.regular import Delimited
 from tankfit.data.sources import expand, read_bytes, unpack
 from tankfit.errors import InputError, counted, listing
 from tankfit.results import Origin
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _TOTAL = re.compile(r"\s*((grand |sub-? ?)?totals?|sum)\s*(:.*|\(.*|[\d,]+ \w+|cars|records|rows)?\s*", re.I)
 _SYNTHETIC = "synthetic"
 _HEADER_SEARCH = 100
+#: A row with this many known headings is the header, unless the next row has more.
+_SURE_HEADER = 5
 _BATCH = 2048
 
 
@@ -56,6 +60,7 @@ def read_tables(
     items = [item for item in given if isinstance(item, pd.DataFrame)]
     items += expand(item for item in given if not isinstance(item, pd.DataFrame))
 
+    @lru_cache(maxsize=4096)
     def kept(heading: str) -> bool:
         return wanted(heading) or heading.lower() == _SYNTHETIC
 
@@ -85,9 +90,9 @@ def _read(item: Path | pd.DataFrame, wanted: Callable[[str], bool], options: Inp
         )
         origin = replace(origin, name=f"{origin.name} (sheet {sheet})") if others else origin
         return _from_rows(iter(sheet_rows), origin, wanted, options, None)
-    rows, separator, guess = delimited_rows(content, origin.name, options)
-    table = _from_rows(rows, origin, wanted, options, {",": ".", "\t": ".", "|": "."}.get(separator))
-    if guess and not all(str(v).isascii() for _, column in table.frame.items() for v in column.unique()):
+    rows, text, guess = delimited_rows(content, origin.name, options)
+    table = _from_rows(rows, origin, wanted, options, "." if text.separator in ",\t|" else None, text)
+    if guess and not all("".join(column.tolist()).isascii() for column in table.frame.to_numpy().T):
         note = f"{origin.name} is not UTF-8 and was read as {guess}. If names look wrong, set input.encoding."
         return replace(table, notes=(*table.notes, note))
     return table
@@ -118,6 +123,9 @@ def _from_frame(
 
 
 def _header_place(start: list[Sequence[Any]], wanted: Callable[[str], bool]) -> int:
+    for i, row in enumerate(start[:-1]):
+        if _SURE_HEADER <= _score(row, wanted) >= _score(start[i + 1], wanted):
+            return i
     widths = [sum(not cells.is_blank(cell) for cell in row) for row in start]
     # A title has fewer cells than the table; the header is the row with the most known headings.
     wide = [i for i, width in enumerate(widths) if width > 1 and 2 * width >= max(widths)]
@@ -131,6 +139,7 @@ def _from_rows(
     wanted: Callable[[str], bool],
     options: InputOptions,
     usual_decimal: str | None,
+    text: Delimited | None = None,
 ) -> RawTable:
     start = list(islice(rows, max(_HEADER_SEARCH, options.header_row or 0)))
     if all(cells.is_blank(cell) for row in start for cell in row):
@@ -143,13 +152,14 @@ def _from_rows(
         headings.pop()
     places = _places(headings, wanted, origin.name)
     body = _Body(headings, len(start[header]))
-    records = body.records(chain(start[header + 1 :], rows), header + 2)
-    columns = _columns(map(itemgetter(*places, 0), records), len(places)) if places else []
-    frame = pd.DataFrame(
-        dict(zip((headings[i] for i in places), columns, strict=True)),
-        np.array(body.numbers, int),
-        dtype=object,
-    )
+    found = text.columns(header, body.padded_width, [0, 1, *places]) if text and len(headings) > 1 else None
+    if found is not None and body.all_records(found[0], found[1]):
+        columns, numbers = found[2:], np.arange(found.shape[1]) + header + 2
+    else:
+        records = body.records(chain(start[header + 1 :], rows), header + 2)
+        columns = _columns(map(itemgetter(*places, 0), records), len(places)) if places else np.empty((0, 0))
+        numbers = np.array(body.numbers, int)
+    frame = pd.DataFrame(columns.T, numbers, [headings[i] for i in places], dtype=object, copy=False)
     notes = [
         f"{origin.name}: {counted(len(numbers), 'row')} of {what} left out (row {listing(numbers, 5)})."
         for what, numbers in body.passed.items()
@@ -167,6 +177,13 @@ class _Body:
         self.numbers: list[int] = []
         self.ragged: list[tuple[int, str]] = []
         self.passed: dict[str, list[int]] = {}
+
+    def all_records(self, first: np.ndarray, second: np.ndarray) -> bool:
+        """Whether the first two columns show every row to be a record, as `records` would find."""
+        return all(cell.strip() for cell in set(second)) and all(
+            lead.strip() and _heading(lead) != self.headings[0] and not _TOTAL.fullmatch(lead)
+            for lead in set(first)
+        )
 
     def records(self, rows: Iterable[Sequence[Any]], first: int) -> Iterator[Sequence[Any]]:
         width = len(self.headings)
@@ -221,7 +238,7 @@ class _Body:
         return False
 
 
-def _columns(records: Iterator[tuple[Any, ...]], width: int) -> list[np.ndarray]:
+def _columns(records: Iterator[tuple[Any, ...]], width: int) -> np.ndarray:
     pieces = [np.empty((0, width), dtype=object)]
     while batch := list(islice(records, _BATCH)):
         block = np.array(batch, dtype=object)[:, :width]
@@ -230,14 +247,16 @@ def _columns(records: Iterator[tuple[Any, ...]], width: int) -> list[np.ndarray]
             codes, distinct = pd.factorize(block.ravel())
             block = distinct[codes].reshape(block.shape)
         pieces.append(block)
-    return list(np.concatenate(pieces).T)
+    return np.concatenate(pieces).T
 
 
 def _marked(table: RawTable) -> RawTable:
     """Flag a table made by `tankfit simulate`, by its `synthetic` column or its SYN- identifiers."""
-    synthetic = False
-    for heading, column in table.frame.items():
+    top = table.frame.head().to_numpy(object).ravel()
+    synthetic = any(isinstance(cell, str) and cell.startswith("SYN-") for cell in top)
+    for heading in table.frame.columns:
         if heading.lower() == _SYNTHETIC:
-            synthetic |= any(cells.BOOLEANS.get(cells.key(cell), False) for cell in column.unique())
-        synthetic |= any(isinstance(cell, str) and cell.startswith("SYN-") for cell in column.iloc[:5])
+            synthetic |= any(
+                cells.BOOLEANS.get(cells.key(cell), False) for cell in table.frame[heading].unique()
+            )
     return replace(table, origin=replace(table.origin, synthetic=synthetic))

@@ -23,6 +23,13 @@ class Section(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    def overridden(self, **options: Any) -> Self:
+        """A checked copy with the options that are not None."""
+        try:
+            return self.model_validate(dict(self) | {k: v for k, v in options.items() if v is not None})
+        except ValidationError as error:
+            raise InputError(" ".join(_explained(fault, type(self)) for fault in error.errors())) from None
+
 
 class InputOptions(Section):
     """Answers for a file that is ambiguous. Each is detected when it is left out."""

@@ -47,8 +47,8 @@ class Field(_Part):
     """A column. Beyond Frictionless's own properties it may have those from `aliases` down."""
 
     name: str
-    #: `any` is a number if the whole column is numeric, and text otherwise.
-    type: Literal["string", "number", "integer", "boolean", "date", "any"]
+    #: `any` is a number if most of the column is numeric, and `label` only if all of it is; else they are text.
+    type: Literal["string", "number", "integer", "boolean", "date", "any", "label"]
     description: str = ""
     constraints: Constraints = Constraints()
     aliases: list[str] = []

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from tankfit.data.schema import Field, Schema
 from tankfit.errors import InputError, counted, listing, nearest, suggestion
 from tankfit.results import Origin, concat
 
-_PROBLEM_COLUMNS = ["file", "row", "column", "reason"]
+_PROBLEM_COLUMNS = ["file", "row", "column", "value", "reason"]
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,8 @@ class Table:
         if not len(bad):
             return self
         reasons = [reason(row) for _, row in bad.iterrows()] if callable(reason) else reason
-        found = bad.index.to_frame(index=False).assign(column=column, reason=reasons)
+        values = [cells.text(value) for value in bad[column]] if column in bad else ""
+        found = bad.index.to_frame(index=False).assign(column=column, value=values, reason=reasons)
         problems = concat([self.problems, found]).sort_values(
             ["file", "row"], kind="stable", ignore_index=True
         )
@@ -97,6 +99,7 @@ def load_table(sources: Source | Sequence[Source], schema: Schema, recipe: Recip
     """Read and check files. Add any checks across columns with `reject`, then call `settled`."""
     mapped = {cells.key(heading): name for name, heading in recipe.columns.items() if name in schema.by_name}
 
+    @lru_cache(maxsize=4096)
     def match(heading: str) -> tuple[Field, str] | None:
         name = mapped.get(cells.key(heading))
         return (schema.by_name[name], "") if name else schema.match(heading)
@@ -179,7 +182,7 @@ def _parsed(
     raw: RawTable, matched: dict[str, tuple[Field, str]], recipe: Recipe
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     values = {}
-    faults = [pd.DataFrame(raw.ragged, columns=["row", "reason"]).assign(column="the row")]
+    faults = [pd.DataFrame(raw.ragged, columns=["row", "reason"]).assign(column="the row", value="")]
     for heading, (field, unit) in matched.items():
         parsed = parse_column(raw.frame[heading], field, recipe, raw.decimal, unit)
         values[field.name] = parsed.values
@@ -187,9 +190,10 @@ def _parsed(
         if field.constraints.required:
             blank = parsed.values.index[parsed.values.isna()].difference(reasons.index)
             reasons = pd.concat([reasons, pd.Series("is blank. Fill it in.", blank, dtype=object)])
-        faults.append(
-            pd.DataFrame({"row": reasons.index, "reason": reasons.to_numpy(), "column": field.name})
-        )
+        if len(reasons):
+            texts = [cells.text(cell)[:100] for cell in raw.frame[heading].loc[reasons.index]]
+            found = {"row": reasons.index, "reason": reasons.to_numpy(), "column": field.name, "value": texts}
+            faults.append(pd.DataFrame(found))
     problems = concat(faults).sort_values("row", kind="stable")
     frame = pd.DataFrame(values, raw.frame.index)
-    return frame[~frame.index.isin(problems["row"])], problems
+    return frame[~frame.index.isin(problems["row"])] if len(problems) else frame, problems
