@@ -39,3 +39,8 @@ def listing(items: Iterable[object], most: int = 12, separator: str = ", ") -> s
 def counted(number: int, noun: str) -> str:
     """``1 row``, ``2,500 rows``."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def p_statement(p: float) -> str:
+    """``p = 0.0123`` or ``p < 0.0001``."""
+    return "p < 0.0001" if p < 1e-4 else f"p = {p:.4f}"

@@ -1,6 +1,7 @@
 """Design matrices: named columns that are products of factors, rebuilt the same way on any table."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import prod
@@ -24,6 +25,20 @@ class Column:
     name: str
     effect: str
     parts: tuple[tuple[str, str | None], ...] = ()
+
+    @property
+    def degrees(self) -> Counter[str]:
+        """The power of each variable in the product. Another kind of factor counts as a variable."""
+        found: Counter[str] = Counter()
+        for text, _ in self.parts:
+            plain = re.sub(r"[ `]", "", text).replace("**", "^")
+            plain = plain[2:-1] if plain.startswith("I(") and plain.endswith(")") else plain
+            if not re.fullmatch(r"\w+(\^\d)?(\*\w+(\^\d)?)*", plain):
+                found[plain] += 1
+                continue
+            for name, power in re.findall(r"(\w+)(?:\^(\d))?", plain):
+                found[name] += int(power or 1)
+        return found
 
 
 @dataclass(frozen=True)
@@ -73,7 +88,7 @@ class Design:
 
     def from_factors(self, values: Mapping[str, Any], rows: int) -> np.ndarray:
         """The design matrix from the values of each factor."""
-        coded = {text: self._codes(text, values[text]) for text in self.factors if text in self.levels}
+        coded = {text: self.codes(text, values[text]) for text in self.factors if text in self.levels}
         matrix = np.ones((rows, len(self.columns)), order="F")
         for place, column in enumerate(self.columns):
             for text, level in column.parts:
@@ -84,7 +99,8 @@ class Design:
                     matrix[:, place] *= np.where(coded[text] < 0, np.nan, chosen)
         return matrix
 
-    def _codes(self, text: str, values: Any) -> np.ndarray:
+    def codes(self, text: str, values: Any) -> np.ndarray:
+        """Each value's place among a factor's levels; -1 where it is unknown."""
         codes, distinct = pd.factorize(np.asarray(values))
         known = {level: place for place, level in enumerate(self.levels[text])}
         if unseen := [cells.text(value) for value in distinct if cells.text(value) not in known]:

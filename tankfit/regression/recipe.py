@@ -24,6 +24,7 @@ class Acceptance(Section):
     poor_c: float = Field(ge=0.5, le=1)
     outlier_share: float = Field(ge=0, le=1)
     largest_vif: float = Field(gt=1)
+    protective: list[str]
 
 
 class SelectionChoices(Section):
