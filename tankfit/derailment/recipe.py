@@ -1,0 +1,174 @@
+"""The recipe that `derailment`, `releases` and `train` share. The values are in recipes/derailment.toml."""
+
+import re
+from collections import Counter
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
+
+from tankfit.data.recipes import Recipe, Section
+from tankfit.errors import InputError, listing
+
+LONGEST_TRAIN = 300
+ALL_CAUSES = "all"
+Code = Annotated[str, BeforeValidator(lambda code: str(code) if isinstance(code, int) else code)]
+Positive = Annotated[float, Field(gt=0)]
+Placement = Literal["given", "random", "least_exposed", "most_exposed"]
+
+
+class Reports(Section):
+    years: list[int]
+    accident_types: list[Code]
+    equipment_types: list[Code]
+    track_types: list[Code]
+    without_joint_codes: list[Code]
+    railroads: str | list[str]
+    class1: list[str]
+
+    @field_validator("years")
+    @classmethod
+    def _span(cls, years: list[int]) -> list[int]:
+        if years and (len(years) != 2 or years[0] > years[1]):
+            raise ValueError("give the first and last year, as in [2002, 2011]")
+        return years
+
+    @field_validator("railroads")
+    @classmethod
+    def _choice(cls, railroads: str | list[str]) -> str | list[str]:
+        if isinstance(railroads, str) and railroads not in ("class1", "all"):
+            raise ValueError('give "class1", "all" or, in a recipe, a list of codes such as ["UP"]')
+        return railroads
+
+
+class Cause(Section):
+    description: str = ""
+    codes: list[str] = Field(min_length=1)
+
+
+class Fitting(Section):
+    fewest_trains: int = Field(ge=10)
+    replicates: int = Field(ge=19, le=100_000)
+    covariates: str
+
+
+class Priors(Section):
+    draws: int = Field(ge=100, le=1_000_000)
+    p: tuple[Positive, Positive]
+    correlation: tuple[Positive, Positive]
+    slope_sd: Positive
+
+
+class Cars(Section):
+    """Tank cars of one design: how many, or where."""
+
+    car: str
+    count: int | None = Field(None, ge=1, le=LONGEST_TRAIN)
+    positions: list[int] | None = Field(None, min_length=1)
+
+    @field_validator("positions", mode="before")
+    @classmethod
+    def _spelled_out(cls, given: Any) -> Any:
+        if not isinstance(given, str | int):
+            return given
+        spans = [
+            re.fullmatch(r"\s*(\d{1,3})\s*(?:[-–]\s*(\d{1,3})\s*)?", part) for part in str(given).split(",")
+        ]
+        ranges = [range(int(span[1]), int(span[2] or span[1]) + 1) for span in spans if span]
+        if len(ranges) < len(spans) or not all(ranges):
+            raise ValueError('give positions and rising ranges, as in "4-13, 40"')
+        return [position for span in ranges for position in span]
+
+    @model_validator(mode="after")
+    def _counted(self) -> Self:
+        if not self.number or self.count not in (None, self.number):
+            raise ValueError("give either a count or positions")
+        return self
+
+    @property
+    def number(self) -> int:
+        return len(self.positions) if self.positions else self.count or 0
+
+
+class Train(Section):
+    name: str
+    length: int = Field(ge=1, le=LONGEST_TRAIN)
+    locomotives: int = Field(ge=0)
+    speed: float = Field(gt=0, le=90)
+    cause: str
+    first_car_loaded: bool
+    cars: list[Cars] = Field(min_length=1)
+    placement: Placement
+
+
+class Method(Section):
+    derailments: str
+    pod: Literal["interval_mle", "moments"]
+    severity: Literal["negative_binomial", "mle", "least_squares"]
+    cpr_position: Literal["own", "mean", "worst"]
+    derailing: Literal["block", "independent"]
+    dependence: str | float
+
+    @field_validator("dependence", mode="before")
+    @classmethod
+    def _alpha(cls, given: Any) -> str | float:
+        if given in ("none", "fitted"):
+            return str(given)
+        if re.fullmatch(r"\d{1,3}(\.\d*)?|\.\d+|\d(\.\d+)?e-\d+", str(given)):
+            return float(given)
+        raise ValueError('give "none", "fitted", or an α from 0 to 999; a long train allows no negative α')
+
+
+class Scenario(Section):
+    """Changes to the recipe's train and method."""
+
+    name: str
+    car: str | None = None
+    length: int | None = None
+    locomotives: int | None = None
+    speed: float | None = None
+    cause: str | None = None
+    first_car_loaded: bool | None = None
+    cars: list[Cars] | None = None
+    placement: str | None = None
+    derailments: str | None = None
+    pod: str | None = None
+    severity: str | None = None
+    cpr_position: str | None = None
+    derailing: str | None = None
+    dependence: str | float | None = None
+
+
+class DerailmentRecipe(Recipe):
+    default = "derailment"
+    reports: Reports
+    causes: dict[str, Cause]
+    fit: Fitting
+    posterior: Priors
+    train: Train
+    method: Method
+    designs: dict[str, dict[str, str | bool | float]] = Field(default_factory=dict)
+    scenarios: list[Scenario] = Field(max_length=100)
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        if ALL_CAUSES in self.causes:
+            raise ValueError(f"causes.{ALL_CAUSES} is always fitted; give your group another name")
+        names = Counter([self.train.name, *(scenario.name for scenario in self.scenarios)])
+        if twice := [name for name, count in names.items() if count > 1]:
+            raise ValueError(f"more than one scenario is named {listing(twice)}; give each its own name")
+        return self
+
+    def changed(self, where: str = "", /, **changes: Any) -> Self:
+        """This recipe with keys of its sections changed, and checked again. A change of None is none."""
+        sections = {}
+        for name in ("reports", "fit", "train", "method"):
+            section = getattr(self, name)
+            own = {key: value for key, value in changes.items() if key in dict(section) and value is not None}
+            try:
+                sections[name] = section.model_validate(dict(section) | own)
+            except ValidationError as error:
+                fault = error.errors()[0]
+                key = [part for part in fault["loc"] if isinstance(part, str) and part.isidentifier()][-1]
+                message = fault["msg"].removeprefix("Value error, ")
+                raise InputError(f"{where}{key} is {fault['input']!r}: {message}.") from None
+        return self.model_copy(update=sections)
