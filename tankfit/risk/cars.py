@@ -1,7 +1,6 @@
 """A recipe's cars as tables, and their CPRs under a model."""
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -57,12 +56,11 @@ class CarScores:
     """
 
     def __init__(self, model: CprModel, cars: pd.DataFrame, recipe: RiskRecipe) -> None:
-        self._model, self._recipe = model, recipe
-        self._cars = cars.assign(**{name: v for name, v in recipe.conditions.items() if name not in cars})
-        self._scores = Scores(model, self._cars)
+        cars = cars.assign(**{name: v for name, v in recipe.conditions.items() if name not in cars})
+        self._scores = Scores(model, cars)
         try:
             self.notes = self._scores.notes
-            self.components = self._improved(self._scores.components)
+            self.components = _improved(self._scores.components, cars)
         except InputError as error:
             raise InputError(
                 f"{error} The recipe describes the cars in [baseline], [alternatives] and [design], and "
@@ -70,25 +68,28 @@ class CarScores:
             ) from None
         self.cpr = any_release(self.components.values())
 
-    def _improved(self, components: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        return components | {"top": components["top"] * self._cars["top_fittings_factor"].to_numpy()}
-
-    @cached_property
+    @property
     def outside(self) -> np.ndarray:
         """For each car, the variables that lie beyond the model's data; "" if none does."""
         return self._scores.outside
 
     def draws(self, count: int, seed: int) -> np.ndarray:
         """The CPRs with a row per draw of the coefficients. One seed gives all cars the same coefficients."""
-        return any_release(self._improved(self._scores.draws(count, seed)).values())
+        return _whole_car_draws(self._scores, count, seed)
 
     def draws_in_blocks(self, count: int, seed: int) -> Iterator[np.ndarray]:
         """`draws` for a few cars at a time, in order."""
-        size = max(100, _BLOCK_CELLS // count)
-        for start in range(0, len(self._cars), size):
-            yield CarScores(self._model, self._cars.iloc[start : start + size], self._recipe).draws(
-                count, seed
-            )
+        model, cars, size = self._scores.model, self._scores.cars, max(100, _BLOCK_CELLS // count)
+        for start in range(0, len(cars), size):
+            yield _whole_car_draws(Scores(model, cars.iloc[start : start + size]), count, seed)
+
+
+def _improved(components: dict[str, np.ndarray], cars: pd.DataFrame) -> dict[str, np.ndarray]:
+    return components | {"top": components["top"] * cars["top_fittings_factor"].to_numpy()}
+
+
+def _whole_car_draws(scores: Scores, count: int, seed: int) -> np.ndarray:
+    return any_release(_improved(scores.draws(count, seed), scores.cars).values())
 
 
 def limits_of(draws: np.ndarray, level: float) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The design frontier: weight gained against CPR reduced, over head and shell thicknesses."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -142,9 +143,13 @@ class _Study:
         self.baseline = CarScores(model, baseline, plan)
         self.baseline_car = baseline
 
-    def judged(self, cars: pd.DataFrame) -> pd.DataFrame:
+    @cached_property
+    def _baseline_draws(self) -> np.ndarray:
+        return self.baseline.draws(self.plan.interval.draws, self.seed)
+
+    def judged(self, cars: pd.DataFrame, scores: CarScores | None = None) -> pd.DataFrame:
         """Cars with their CPRs, their two objectives and their distance from the utopia point."""
-        scores = CarScores(self.model, cars, self.plan)
+        scores = scores or CarScores(self.model, cars, self.plan)
         gain = 100 * (cars["light_weight"].to_numpy() / self.baseline_car["light_weight"].item() - 1)
         remaining = 100 * (scores.cpr / self.baseline.cpr[0])
         return cars.assign(
@@ -161,17 +166,18 @@ class _Study:
 
     def chosen_among(self, grid: pd.DataFrame) -> pd.DataFrame:
         """The grid, judged, with the frontier, the compromise, and each design's share of the draws."""
-        designs, count = _with_choice(self.judged(grid)), self.plan.design.draws
+        scores = CarScores(self.model, grid, self.plan)
+        designs, count = _with_choice(self.judged(grid, scores)), self.plan.design.draws
         gain = designs["weight_gain_percent"].to_numpy()
         baseline = self.baseline.draws(count, self.seed)
-        blocks = CarScores(self.model, grid, self.plan).draws_in_blocks(count, self.seed)
+        blocks = scores.draws_in_blocks(count, self.seed)
         winners = nearest_in_each_draw(gain, (100 * block / baseline for block in blocks), self.weights)
         return designs.assign(compromise_share=np.bincount(winners, minlength=len(designs)) / count)
 
     def with_limits(self, judged: pd.DataFrame) -> pd.DataFrame:
         """The columns to show, with intervals of the CPR and of its reduction."""
         count, level = self.plan.interval.draws, self.plan.interval.level
-        baseline = self.baseline.draws(count, self.seed)
+        baseline = self._baseline_draws
         bounds = np.hstack(
             [
                 np.vstack([limits_of(block, level), limits_of(100 * (1 - block / baseline), level).round(10)])

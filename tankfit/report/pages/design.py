@@ -65,9 +65,7 @@ def page(result: DesignResult) -> Page:
 
 
 def _build(car: Any) -> str:
-    return (
-        f"{car.head_thickness:g} in heads, a {car.shell_thickness:g} in shell and {SHIELDS[car.head_shield]}"
-    )
+    return f"{car.head_thickness:g}-inch heads, a {car.shell_thickness:g}-inch shell and {SHIELDS[car.head_shield]}"
 
 
 def _change(percent: float, if_positive: str, if_negative: str) -> str:
@@ -123,10 +121,10 @@ def _weight_model(check: pd.DataFrame) -> Verdict | None:
     if not len(others):
         return None
     errors = listing(
-        (f"{car.error_percent:+.1f}% on Table {car.table}" for car in others.itertuples()),
+        (f"{car.error_percent:+.1f}% on the paper's Table {car.table}" for car in others.itertuples()),
         separator=" and ",
     )
-    finding = f"Its error on the paper's capacities is {errors}."
+    finding = f"Its error in capacity is {errors}."
     if (others["error_percent"].abs() <= _CAPACITY_AIM).all():
         return Verdict("Weight model", "passed", finding)
     return Verdict(
@@ -142,6 +140,7 @@ def _frontier(result: DesignResult) -> list[Block]:
     designs, front = tables["designs"], tables["frontier"]
     assumed = " TWP-17 does not print its data's range, so that range is an assumption."
     return [
+        Text(_search(result)),
         Text(
             f"Of {counted(len(designs), 'design')}, {len(front):,} are on the frontier: no other design is as light "
             f"and as safe, and better in one. {int(front['beyond_data'].sum()):,} of those lie beyond the model's "
@@ -165,6 +164,22 @@ def _frontier(result: DesignResult) -> list[Block]:
     ]
 
 
+def _search(result: DesignResult) -> str:
+    grid, baseline = result.recipe.design, result.recipe.baseline
+    load = grid.gross_rail_load or baseline.gross_rail_load
+    text = (
+        f"The designs have {grid.head_steps} head and {grid.shell_steps} shell thicknesses, rising from the "
+        f"baseline's in steps of {grid.step:g} in, and a gross rail load of {load:,.0f} lb."
+    )
+    if load > baseline.gross_rail_load:
+        text += (
+            f" The baseline's is {baseline.gross_rail_load:,.0f} lb, so even the thinnest has a longer tank."
+        )
+    if (factor := grid.top_fittings_factor) not in (None, baseline.top_fittings_factor):
+        text += f" Their improved top fittings are assumed to release {factor:.0%} as often as the model predicts."
+    return text
+
+
 def _reasons(result: DesignResult, cars: dict[str, Any]) -> list[Block]:
     tables = result.tables()
     levers = tables["levers"].dropna(subset="reduction_per_1000_lb")
@@ -172,6 +187,8 @@ def _reasons(result: DesignResult, cars: dict[str, Any]) -> list[Block]:
         f"{lever.reduction_per_1000_lb:.1f}% as {lever.change}"
         for lever in levers.sort_values("reduction_per_1000_lb", ascending=False).itertuples()
     )
+    if len(unsure := levers.loc[levers["reduction_lower"] <= 0, "change"]):
+        bought += f". The model cannot rule out no benefit from {listing(unsure, separator=' or ')}"
     blocks: list[Block] = [
         Text(
             f"Weight goes first where it buys most. On the lightest design, 1,000 lb cuts the CPR by {bought}."

@@ -56,6 +56,8 @@ def page(result: RiskResult) -> Page:
 
 def _rough(value: float) -> str:
     """Three significant digits, without an exponent."""
+    if np.isnan(value):
+        return "–"
     if value >= 1000:
         return f"{value:,.0f}"
     return np.format_float_positional(value, precision=3, fractional=False, trim="-")
