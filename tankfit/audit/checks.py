@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from decimal import Decimal
 from itertools import product
 
 from tankfit import published
+from tankfit.published import half_unit
 
 REPRODUCED = "reproduced"
 KNOWN = "known discrepancy"
@@ -33,11 +33,6 @@ class Check:
 def value(printed: str) -> float:
     """The number in a printed figure, such as ``<.0001`` or ``3,120``."""
     return float(printed.lstrip("<>").replace(",", ""))
-
-
-def half_unit(printed: str) -> float:
-    """Half a unit of the last printed digit: the most that rounding can have moved a figure."""
-    return 0.5 * 10.0 ** int(Decimal(printed.lstrip("<>").replace(",", "")).as_tuple().exponent)
 
 
 def from_rounded(function: Callable[..., float], *printed: str) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """A TCAD extract: read it, apply the inclusion rules, and give each component its complete records."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -10,9 +10,10 @@ import pandas as pd
 from tankfit.cpr.features import source_columns, with_features
 from tankfit.cpr.recipe import CprRecipe, Inclusion
 from tankfit.data.reader import Source
-from tankfit.data.schema import load_schema
+from tankfit.data.schema import Schema, load_schema
 from tankfit.data.table import Exclusions, Table, check_recipe_columns, load_table
 from tankfit.errors import InputError, counted, listing
+from tankfit.regression.records import cluster_codes
 
 Sources: TypeAlias = Source | Sequence[Source]
 
@@ -33,6 +34,14 @@ class Extract:
     def require(self, variables: Iterable[str]) -> None:
         if lacking := self.lacks(variables):
             raise InputError("\n".join(self.table.absent(column) for column in lacking))
+
+    def require_records(self) -> None:
+        if not len(self.records):
+            removed = self.exclusions.query("records > 0").itertuples()
+            reasons = listing((f"{row.reason}: {row.records:,}" for row in removed), 6, "; ")
+            raise InputError(
+                f"The inclusion rules leave no record of {self.table.name} ({reasons}). See the recipe's [include]."
+            )
 
     def eligible(self, component: str) -> pd.DataFrame:
         """The cars that have the component."""
@@ -69,10 +78,10 @@ def outcome_columns(components: Iterable[str]) -> list[str]:
     return [f"{name}_loss" for name in names] + (["bottom_fittings"] if "bottom" in names else [])
 
 
-def read_records(sources: Sources, recipe: CprRecipe, schema_name: str = "extract") -> Table:
+def read_records(sources: Sources, recipe: CprRecipe, schema: Schema | None = None) -> Table:
     """Read cars in accidents, and refuse the rows whose columns contradict one another."""
-    schema = load_schema(schema_name)
-    check_recipe_columns(recipe, list(schema.by_name))
+    schema = schema or load_schema("extract")
+    check_recipe_columns(recipe, [*schema.by_name, *load_schema("extract").by_name])
     table = load_table(sources, schema, recipe)
     for needs, wrong, reason in _CONTRADICTIONS:
         if set(needs) <= set(table.frame):
@@ -189,9 +198,7 @@ def accident_codes(records: pd.DataFrame) -> np.ndarray:
     """A number from 0 for each accident, in the order of their identifiers. A record with none stands alone."""
     if "accident_id" not in records:
         return np.arange(len(records))
-    codes = pd.factorize(records["accident_id"], sort=True)[0]
-    codes[codes < 0] = codes.max(initial=-1) + 1 + np.arange((codes < 0).sum())
-    return codes
+    return cluster_codes(records["accident_id"])
 
 
 def year_span(records: pd.DataFrame) -> list[tuple[int, int]]:
@@ -207,3 +214,12 @@ def within_years(records: pd.DataFrame, spans: Iterable[tuple[int, int]]) -> pd.
 
 def years_text(spans: Iterable[tuple[int, int]]) -> str:
     return ", ".join(str(first) if first == last else f"{first}–{last}" for first, last in spans)
+
+
+def by_component(notes: Mapping[str, Iterable[str]]) -> list[str]:
+    """Each note once, after the components that it concerns."""
+    concerned: dict[str, list[str]] = {}
+    for component, own in notes.items():
+        for note in dict.fromkeys(own):
+            concerned.setdefault(note, []).append(component)
+    return [f"{listing(components).capitalize()}: {note}" for note, components in concerned.items()]

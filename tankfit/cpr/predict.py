@@ -32,6 +32,7 @@ class Scores:
 
     `cars` has the extract's car columns, checked already, with yes/no as 1/0. What it leaves out is
     standard: the average mainline derailment, the middle of the string, no coils, the reference lading.
+    `multiplier` is the FRA multiplier of equation 3, which scales each component's CPR.
 
     >>> from tankfit.cpr.cars import named_car
     >>> from tankfit.cpr.model import load_model
@@ -39,8 +40,9 @@ class Scores:
     array([0.274])
     """
 
-    def __init__(self, model: CprModel, cars: pd.DataFrame) -> None:
+    def __init__(self, model: CprModel, cars: pd.DataFrame, multiplier: float = 1) -> None:
         self.model = model
+        self.multiplier = multiplier
         self.cars = with_features(completed(cars))
         self._assumed: dict[str, float | str] = {}
 
@@ -85,7 +87,10 @@ class Scores:
     @cached_property
     def components(self) -> dict[str, np.ndarray]:
         """Each component's CPR."""
-        return {name: expit(logit) for name, (logit, _) in self.logits.items()}
+        return {name: self._chance(logit) for name, (logit, _) in self.logits.items()}
+
+    def _chance(self, logit: np.ndarray) -> np.ndarray:
+        return expit(logit) if self.multiplier == 1 else np.minimum(self.multiplier * expit(logit), 1)
 
     @property
     def cpr(self) -> np.ndarray:
@@ -95,12 +100,12 @@ class Scores:
     def component_interval(self, component: str, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
         logit, se = self.logits[component]
         reach = ndtri(0.5 + level / 2) * se
-        return expit(logit - reach), expit(logit + reach)
+        return self._chance(logit - reach), self._chance(logit + reach)
 
     def interval(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
         """Limits of the whole car's CPR: its percentiles when the coefficients vary by their covariance."""
         logits, errors = (np.array(side) for side in zip(*self.logits.values(), strict=True))
-        return union_interval(logits, errors, level)
+        return union_interval(logits, errors, level, self.multiplier)
 
     def draws(self, count: int, seed: int) -> dict[str, np.ndarray]:
         """Each component's CPR, a row per draw of the coefficients and a column per car.
@@ -112,7 +117,7 @@ class Scores:
         for name in COMPONENTS:
             own = self.model.component(name)
             coefficients = own.params + rng.standard_normal((count, len(own.terms))) @ own.root.T
-            found[name] = expit(coefficients @ self.matrix(name).T) * self._has(name)
+            found[name] = self._chance(coefficients @ self.matrix(name).T) * self._has(name)
         return found
 
     @cached_property
@@ -127,6 +132,12 @@ class Scores:
                     off = ((values < low - slack) | (values > high + slack)) & self._has(name)
                     beyond[term] = beyond.get(term, off) | off
         return _named(beyond, len(self.cars))
+
+    @property
+    def outside_names(self) -> list[str]:
+        return list(
+            dict.fromkeys(name for text in pd.unique(self.outside) if text for name in text.split(", "))
+        )
 
     @property
     def notes(self) -> list[str]:
@@ -151,7 +162,7 @@ def completed(cars: pd.DataFrame) -> pd.DataFrame:
         _STANDARD | {name: accident[name] for name in ("train_speed", "cars_derailed")}
     ).items():
         fill(name, value)
-    fill("position", np.ceil(cars["cars_derailed"] / 2))
+    fill("position", np.ceil(cars["cars_derailed"] / 2).clip(lower=1))
     if "shell_steel" in cars:
         fill("head_steel", cars["shell_steel"])
     if "jacket" in cars:

@@ -13,6 +13,7 @@ from tankfit.cpr import terms
 from tankfit.cpr.features import COMPONENTS, PRESSURE_CLASSES, STEELS, source_columns
 from tankfit.cpr.model import BIN_EDGES, CprModel, ModelSource, load_model
 from tankfit.cpr.predict import Scores
+from tankfit.cpr.quantity import SOURCES, source_of
 from tankfit.cpr.recipe import CprRecipe, Simulation
 from tankfit.data.recipes import RecipeSource
 from tankfit.data.schema import load_schema
@@ -175,11 +176,10 @@ def _with_outcomes(
 
 def _gallons(cars: pd.DataFrame, model: CprModel, rng: np.random.Generator) -> np.ndarray:
     """Draw each release's share of capacity from the model's bins, pooled over track types."""
-    losses = cars[[f"{name}_loss" for name in COMPONENTS]].to_numpy()
-    sources = np.select([losses.sum(axis=1) > 1, *(losses.T == 1)], ["multiple", *COMPONENTS], "")
+    sources = source_of(cars)
     car_types = np.where(cars["car_class"].str[:3].isin(PRESSURE_CLASSES), "pressure", "non_pressure")
     share = np.zeros(len(cars))
-    for source in (*COMPONENTS, "multiple"):
+    for source in SOURCES:
         for car_type in ("non_pressure", "pressure"):
             cells = [cell.bins for cell in model.losses if (cell.source, cell.car_type) == (source, car_type)]
             counts = np.sum([[0.5] * 5, *cells], axis=0)

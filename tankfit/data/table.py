@@ -38,6 +38,11 @@ class Table:
         return listing((origin.name for origin in self.origins), 3)
 
     @property
+    def unused(self) -> list[str]:
+        """The headings that matched no column."""
+        return [heading for heading, name in self.headings.items() if not name and heading != "synthetic"]
+
+    @property
     def invalid(self) -> int:
         """How many rows were refused."""
         return len(self.problems.drop_duplicates(["file", "row"]))
@@ -59,7 +64,7 @@ class Table:
 
     def absent(self, column: str) -> str:
         """The message for a column that is needed and missing, with the likeliest heading for it."""
-        return _absent(self.name, column, [heading for heading, name in self.headings.items() if not name])
+        return _absent(self.name, column, self.unused)
 
     def settled(self, strict: bool) -> "Table":
         """Refuse the table for its invalid rows if `strict`, or if they are most rows; else warn."""

@@ -1,6 +1,7 @@
 """The papers' figures as data files, a folder per paper. Each file opens with its source."""
 
 import tomllib
+from decimal import Decimal
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -31,3 +32,8 @@ def printed(name: str) -> pd.DataFrame:
 def settings(name: str) -> dict[str, Any]:
     """A TOML file of figures."""
     return tomllib.loads((_HERE / f"{name}.toml").read_text("utf-8"))
+
+
+def half_unit(figure: str) -> float:
+    """Half a unit of a figure's last printed digit: the most that rounding can have moved it."""
+    return 0.5 * 10.0 ** int(Decimal(figure.lstrip("<>").replace(",", "")).as_tuple().exponent)

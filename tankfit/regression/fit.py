@@ -17,7 +17,7 @@ from tankfit.regression.acceptance import acceptance_table
 from tankfit.regression.design import Design, from_formula
 from tankfit.regression.diagnostics import diagnose, fit_notes
 from tankfit.regression.recipe import FitChoices, RegressionRecipe, SelectionChoices
-from tankfit.regression.records import read_columns, usable_rows
+from tankfit.regression.records import cluster_codes, read_columns, usable_rows
 from tankfit.results import Provenance, Result, announce
 from tankfit.stats.firth import LogitFit, fit_logit
 from tankfit.stats.influence import influence
@@ -165,13 +165,6 @@ def fit_with(data: Binomial, choices: FitChoices, offset: np.ndarray | None = No
     """The fit that a recipe asks for."""
     options = choices.model_dump(include={"method", "standard_errors", "flic", "max_iterations"})
     return fit_logit(data, offset, **options)
-
-
-def cluster_codes(labels: pd.Series) -> np.ndarray:
-    """A number from 0 for each label, in their order. A row with no label is a cluster of its own."""
-    codes = pd.factorize(labels, sort=True)[0]
-    codes[codes < 0] = codes.max(initial=-1) + 1 + np.arange((codes < 0).sum())
-    return codes
 
 
 def _offset(formula: Formula, frame: pd.DataFrame) -> np.ndarray | None:

@@ -29,7 +29,7 @@ def read_columns(
     names = dict.fromkeys([*variables(factors), *labels])
     fields = [Field(name=name, type="any" if name in computed else "label") for name in names]
     table = load_table(sources, Schema(name="table", fields=fields), recipe)
-    unused = [heading for heading, name in table.headings.items() if not name]
+    unused = table.unused
     for name in names:
         if name not in table.frame:
             raise InputError(
@@ -90,3 +90,10 @@ def _checked_response(table: Table, formula: Formula) -> Table:
 
 def _stated(expression: Expression, rest: str) -> Callable[[pd.Series], str]:
     return lambda row: f"is {float(expression(row)):g}{rest}"
+
+
+def cluster_codes(labels: pd.Series) -> np.ndarray:
+    """A number from 0 for each label, in their order. A row with no label is a cluster of its own."""
+    codes = pd.factorize(labels, sort=True)[0]
+    codes[codes < 0] = codes.max(initial=-1) + 1 + np.arange((codes < 0).sum())
+    return codes

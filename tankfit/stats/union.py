@@ -1,5 +1,7 @@
 """Percentiles of the chance that any of several events occurs, when each one's logit is normal."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 
 import numpy as np
@@ -12,8 +14,10 @@ _BLOCK = 1024
 _STEPS = 5
 
 
-def union_interval(logits: np.ndarray, errors: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
-    """Equal-tailed limits of 1 − Π(1 − expit(logit + error·z)), for four independent standard normals z.
+def union_interval(
+    logits: np.ndarray, errors: np.ndarray, level: float, factor: float = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """Equal-tailed limits of 1 − Π(1 − factor·expit(logit + error·z)), for four independent standard normals z.
 
     The arrays have a row per event and a column per case. The most uncertain event is integrated exactly
     and the others by quadrature, so the limits are those of a long simulation without its noise or cost.
@@ -23,37 +27,54 @@ def union_interval(logits: np.ndarray, errors: np.ndarray, level: float) -> tupl
     nodes = np.array(list(product(*(rule[0] for rule in rules))), np.float32).T
     weights = np.prod(list(product(*(rule[1] / rule[1].sum() for rule in rules))), axis=1).astype(np.float32)
     limits = np.empty((2, logits.shape[1]))
-    for start in range(0, logits.shape[1], _BLOCK):
+
+    def solve(start: int) -> None:
         block = slice(start, start + _BLOCK)
         centre, spread = np.clip(logits[:, block], -40, 15), np.clip(errors[:, block], 1e-4, 10)
         order = np.argsort(expit(centre - z * spread) - expit(centre + z * spread), axis=0)
         centre, spread = (np.take_along_axis(side, order, 0).astype(np.float32) for side in (centre, spread))
         rest = np.zeros((len(weights), centre.shape[1]), np.float32)
         for event in range(1, 4):
-            odds = np.exp(np.minimum(centre[event] + np.outer(nodes[event - 1], spread[event]), 20))
+            odds = _scaled(
+                np.exp(np.minimum(centre[event] + np.outer(nodes[event - 1], spread[event]), 20)), factor
+            )
             rest += odds + rest * odds
         for side, target in enumerate((-z, z)):
-            limits[side, block] = expit(_percentile(centre, spread, rest, weights, target).astype(float))
+            limits[side, block] = expit(
+                _percentile(centre, spread, rest, weights, target, factor).astype(float)
+            )
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:  # NumPy releases the interpreter's lock.
+        list(pool.map(solve, range(0, logits.shape[1], _BLOCK)))
     return limits[0], limits[1]
 
 
-def _union_logit(logits: np.ndarray) -> np.ndarray:
-    return np.log(np.expm1(np.log1p(np.exp(np.clip(logits, -60, 20))).sum(axis=0)))
+def _scaled(odds: np.ndarray, factor: float) -> np.ndarray:
+    """The odds of `factor` times the chance, which stops just short of certainty."""
+    return odds if factor == 1 else factor * odds / np.maximum(1 + (1 - factor) * odds, 1e-8 * odds)
 
 
 def _percentile(
-    centre: np.ndarray, spread: np.ndarray, rest: np.ndarray, weights: np.ndarray, target: float
+    centre: np.ndarray,
+    spread: np.ndarray,
+    rest: np.ndarray,
+    weights: np.ndarray,
+    target: float,
+    factor: float,
 ) -> np.ndarray:
     """Solve for the union's logit by false position, on the normal scale where it is nearly linear."""
     shrink = 1 / (1 + rest)
 
     def excess(logit: np.ndarray) -> np.ndarray:
-        room = np.log(np.maximum((np.exp(logit) - rest) * shrink, np.float32(1e-35)))
-        below = weights @ _normal_cdf((room - centre[0]) / spread[0])
+        room = _scaled(np.clip((np.exp(logit) - rest) * shrink, 1e-28, 1e28), 1 / factor)
+        below = weights @ _normal_cdf((np.log(room) - centre[0]) / spread[0])
         return ndtri(np.clip(below, 1e-6, 1 - 1e-6)) - np.float32(target)
 
+    def union(logits: np.ndarray) -> np.ndarray:
+        return np.log(np.expm1(np.log1p(_scaled(np.exp(np.clip(logits, -60, 20)), factor)).sum(axis=0)))
+
     # Every event at its own percentile overshoots the union's, and every event at its median falls short.
-    near, far = _union_logit(centre), _union_logit(centre + 1.1 * target * spread)
+    near, far = union(centre), union(centre + 1.1 * target * spread)
     near_gap, far_gap = excess(near), excess(far)
     for _ in range(_STEPS):
         with np.errstate(divide="ignore", invalid="ignore"):

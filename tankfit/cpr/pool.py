@@ -1,0 +1,123 @@
+"""A component's terms on its records: the one route from an extract to a fit, for a refit and its bootstrap."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tankfit.cpr import terms
+from tankfit.cpr.extract import accident_codes
+from tankfit.cpr.model import ComponentModel
+from tankfit.errors import InputError, listing
+from tankfit.regression import selection
+from tankfit.regression.design import Design
+from tankfit.regression.fit import fit_with
+from tankfit.regression.recipe import FitChoices, SelectionChoices
+from tankfit.stats.firth import LogitFit
+from tankfit.stats.inputs import Binomial, binomial
+from tankfit.stats.rank import independent_columns
+
+#: Whatever a model's terms, a prediction beyond its data in one of these is an extrapolation.
+WATCHED = ("train_speed", "cars_derailed", "shell_thickness", "head_thickness", "inside_diameter")
+
+
+@dataclass(frozen=True, eq=False)
+class PoolFit:
+    """A fit to some `rows` and columns (`places`) of a pool."""
+
+    logit: LogitFit
+    places: list[int]
+    rows: np.ndarray
+    #: Why each column that was asked for and is not in `places` could not be estimated.
+    dropped: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """A row for each car whose outcome is known. `X` holds NaN where a variable is not.
+
+    `group_of` gives each effect's group if the terms are candidates, and is None if they are fixed.
+    A bootstrap passes `weights`: how many times each row is drawn.
+    """
+
+    design: Design
+    X: np.ndarray
+    outcomes: np.ndarray
+    accidents: np.ndarray
+    group_of: Mapping[str, str] | None = None
+
+    def _data(self, places: Sequence[int], weights: np.ndarray | None) -> tuple[Binomial, np.ndarray]:
+        weights = np.ones(len(self.X)) if weights is None else weights
+        X = self.X[:, places]
+        rows = np.flatnonzero((weights > 0) & ~np.isnan(X.sum(axis=1)))
+        if not len(rows):
+            raise InputError(f"No record has all of {listing(self.design.only(places).variables)} known.")
+        names = [self.design.names[place] for place in places]
+        return binomial(X[rows], (self.outcomes * weights)[rows], weights[rows], names), rows
+
+    def select(
+        self, choices: SelectionChoices, seed: Any, weights: np.ndarray | None = None, **options: Any
+    ) -> selection.Selection:
+        """Select among the candidates, on the rows that have them all."""
+        assert self.group_of is not None
+        data, rows = self._data(range(self.X.shape[1]), weights)
+        accidents = pd.factorize(self.accidents[rows], sort=True)[0]
+        return selection.select(self.design, data, self.group_of, choices, accidents, seed, **options)
+
+    def fit(
+        self, choices: FitChoices, places: Sequence[int] | None = None, weights: np.ndarray | None = None
+    ) -> PoolFit:
+        """Fit some columns, or all, on every row that has them."""
+        places = list(range(self.X.shape[1]) if places is None else places)
+        data, rows = self._data(places, weights)
+        kept, dropped = independent_columns(data.X, data.names)
+        data = Binomial(data.X[:, kept], [data.names[j] for j in kept], data.events, data.trials)
+        return PoolFit(fit_with(data, choices), [places[j] for j in kept], rows, dropped)
+
+
+def pool_of(
+    component: str, records: pd.DataFrame, design: Design, group_of: Mapping[str, str] | None = None
+) -> Pool:
+    outcomes = records[f"{component}_loss"].to_numpy()
+    return Pool(design, design.matrix(records), outcomes, accident_codes(records), group_of)
+
+
+def component_model(pool: Pool, found: PoolFit, records: pd.DataFrame) -> ComponentModel:
+    """What model.json keeps of a fit to a pool made from `records`."""
+    design, used = pool.design.only(found.places), records.iloc[found.rows]
+    levels = {}
+    for name in (name for name in design.factors if name in design.levels):
+        # Where levels share the reference's effect by design, as lading letters do, all stay known.
+        shared = len(pool.design.levels[name]) > 1 + len(levels_with_terms(pool.design, name))
+        seen = set(used[name])
+        levels[name] = [level for level in design.levels[name] if shared or level in seen]
+    numeric = [name for name in design.variables if name not in levels]
+    return ComponentModel(
+        terms=design.names,
+        coefficients=found.logit.coefficients.tolist(),
+        covariance=(found.logit.root @ found.logit.root.T).tolist(),
+        levels=levels,
+        ranges=data_ranges(used, [*design.names, *([] if pool.group_of else pool.design.variables)]),
+        typical={name: float(used[name].mean()) for name in numeric},
+        records=len(used),
+        events=int(found.logit.data.events.sum()),
+    )
+
+
+def levels_with_terms(design: Design, name: str) -> set[str | None]:
+    return {level for column in design.columns for text, level in column.parts if text == name}
+
+
+def data_ranges(records: pd.DataFrame, used_terms: Iterable[str]) -> dict[str, tuple[float, float]]:
+    """The span of the main variables, of those in some terms, and of the terms that are products."""
+    used_terms = list(used_terms)
+    ranges = {}
+    for term in dict.fromkeys([*WATCHED, *terms.variables(used_terms), *(t for t in used_terms if ":" in t)]):
+        names = terms.variables([term])
+        if all(name in records and not terms.predictors()[name] for name in names):
+            values = terms.design([term], {}).matrix(records)[:, 0]
+            if not np.isnan(values).all():
+                ranges[term] = (float(np.nanmin(values)), float(np.nanmax(values)))
+    return ranges

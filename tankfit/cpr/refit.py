@@ -1,0 +1,229 @@
+"""Refit the four component models to an extract, and set them beside the published ones."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from tankfit.cpr.bootstrap import bootstrap_tables
+from tankfit.cpr.component import ComponentFit, refit_component
+from tankfit.cpr.extract import (
+    Extract,
+    Sources,
+    accident_codes,
+    by_component,
+    load_extract,
+    outcome_columns,
+    within_years,
+    year_span,
+    years_text,
+)
+from tankfit.cpr.independence import independence_table
+from tankfit.cpr.model import CprModel, Losses, ModelSource, load_model
+from tankfit.cpr.quantity import SOURCES, estimate_losses
+from tankfit.cpr.recipe import CprRecipe
+from tankfit.cpr.standard import standard_comparison
+from tankfit.data.recipes import RecipeSource
+from tankfit.errors import InputError, counted, listing
+from tankfit.parallel import Progress
+from tankfit.regression.selection import OPTIMISM
+from tankfit.results import Attachment, Provenance, Result, announce, stack
+from tankfit.stats.firth import LogitFit
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RefitResult(Result):
+    """`model` is what model.json holds, and `fits` has each component's regression."""
+
+    kind = "refit"
+    model: CprModel
+    fits: Mapping[str, LogitFit]
+
+    def attachments(self) -> dict[str, Attachment]:
+        return {"model.json": self.model.to_json()}
+
+
+def refit(
+    extract: Sources,
+    *,
+    terms: str | None = None,
+    criterion: str | None = None,
+    repeats: int | None = None,
+    method: str | None = None,
+    flic: bool | None = None,
+    profile: bool | None = None,
+    bootstrap: int = 0,
+    checkpoint: str | os.PathLike[str] | None = None,
+    recipe: RecipeSource = None,
+    model: ModelSource = None,
+    sheet: str | int | None = None,
+    strict: bool = False,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> RefitResult:
+    """Select and fit each component's terms, as TWP-17 did. None takes the recipe's choice.
+
+    Parameters
+    ----------
+    extract : DataFrame, path or several
+    terms : {"selected", "published"}
+        The comparison with the published coefficients uses the published terms either way.
+    repeats : int
+        Orders of cross-validation. With 0 it is skipped, which is most of the time saved.
+    bootstrap : int
+        Replicates that resample the accidents and repeat everything. Each is added to the file
+        `checkpoint`, if one is named, and those found there are not repeated.
+    model : name, path or CprModel
+        The model to compare with, if not TWP-17.
+    jobs, scheduler
+        Processes to use, by default one per core; or, for the bootstrap, a Dask scheduler's address.
+
+    Examples
+    --------
+    >>> from tankfit import simulate
+    >>> list(refit(simulate(records=3000).extract, terms="published").model.components)
+    ['shell', 'head', 'top', 'bottom']
+    """
+    study = CprRecipe.load(recipe, sheet)
+    study = study.model_copy(
+        update={
+            "fit": study.fit.overridden(method=method, flic=flic, profile=profile),
+            "selection": study.selection.overridden(terms=terms, criterion=criterion, repeats=repeats),
+        }
+    )
+    if bootstrap < 0 or bootstrap == 1 or (not bootstrap and (checkpoint or scheduler)):
+        raise InputError(
+            "A bootstrap needs 2 or more replicates; a checkpoint or scheduler needs a bootstrap."
+        )
+    reference, level = load_model(model), study.fit.confidence
+    data = _usable_extract(extract, study, reference, strict)
+    parts, left_out = _components(data, reference, study, seed, jobs, progress)
+    losses, quantities, quantity_notes = estimate_losses(data.records, study.release.gallons, level)
+    provenance = Provenance(
+        data.table.origins, study.origin, reference.origin, seed, _settings(study, bootstrap)
+    )
+    fitted = _model(data, parts, losses, provenance)
+    tables = (
+        stack({name: part.tables for name, part in parts.items()}, "component") | data.tables() | quantities
+    )
+    tables["standard_cars"] = standard_comparison(fitted, reference, "published", level)
+    tables["independence"] = independence_table(
+        data.records, _probabilities(parts), accident_codes(data.records)
+    )
+    notes = [*data.notes, *left_out, *by_component({name: part.notes for name, part in parts.items()})]
+    notes += [*_selection_notes(tables), *_likeness(tables, data, reference), *quantity_notes]
+    if bootstrap:
+        options: dict[str, Any] = {
+            "checkpoint": checkpoint,
+            "jobs": jobs,
+            "scheduler": scheduler,
+            "progress": progress,
+        }
+        resampled, bootstrap_notes = bootstrap_tables(
+            data, parts, study, tables["standard_cars"], bootstrap, seed, **options
+        )
+        tables, notes = tables | resampled, notes + bootstrap_notes
+    fits = {name: part.found.logit for name, part in parts.items()}
+    return announce(
+        RefitResult(frames=tables, notes=tuple(notes), provenance=provenance, model=fitted, fits=fits)
+    )
+
+
+def _usable_extract(sources: Sources, study: CprRecipe, reference: CprModel, strict: bool) -> Extract:
+    data = load_extract(sources, study, strict)
+    needed = [*outcome_columns(study.components), *study.selection.needs]
+    if study.selection.terms == "published":
+        needed += [name for part in study.components for name in reference.component(part).design.variables]
+    data.require(name for name in needed if name != "lading_group")
+    data.require_records()
+    return data
+
+
+def _components(
+    data: Extract,
+    reference: CprModel,
+    study: CprRecipe,
+    seed: int,
+    jobs: int | None,
+    progress: Progress | None,
+) -> tuple[dict[str, ComponentFit], list[str]]:
+    parts, left_out = {}, []
+    for name in dict.fromkeys(study.components):
+        theirs = reference.component(name)
+        try:
+            parts[name] = refit_component(data, name, theirs, study, seed, jobs, progress)
+        except InputError as error:
+            left_out.append(f"The {name} model cannot be fitted. {error}")
+    if not parts:
+        raise InputError("\n".join([f"{data.table.name}:", *left_out]))
+    return parts, left_out
+
+
+def _settings(study: CprRecipe, bootstrap: int) -> dict[str, object]:
+    chosen = {"terms", "penalty", "gamma", "criterion", "folds", "repeats"}
+    return (
+        study.selection.model_dump(include=chosen if study.selection.terms == "selected" else {"terms"})
+        | study.fit.model_dump(include={"method", "standard_errors", "flic", "confidence"})
+        | {"significance": study.acceptance.significance, "bootstrap": bootstrap}
+    )
+
+
+def _model(
+    data: Extract, parts: Mapping[str, ComponentFit], losses: list[Losses], provenance: Provenance
+) -> CprModel:
+    cautions = by_component({name: part.cautions for name, part in parts.items()})
+    if provenance.settings["terms"] == "selected":
+        cautions.append("The model's terms were selected on its own data, so its intervals are optimistic.")
+    published = load_model()
+    if borrowed := [source for source in SOURCES if all(cell.source != source for cell in losses)]:
+        cautions.append(
+            f"The model's quantities lost are TWP-17's, for want of its own, for: {listing(borrowed)}."
+        )
+    return CprModel.model_validate(
+        {
+            "method": "refit",
+            "components": {name: part.model for name, part in parts.items()},
+            "years": year_span(data.records),
+            "synthetic": any(origin.synthetic for origin in provenance.inputs),
+            "losses": losses + [cell for cell in published.losses if cell.source in borrowed],
+            "share_over_100": {
+                name: share for name, share in published.share_over_100.items() if name in borrowed
+            },
+            "cautions": cautions,
+            "provenance": provenance.as_dict(),
+        }
+    )
+
+
+def _probabilities(parts: Mapping[str, ComponentFit]) -> dict[str, pd.Series]:
+    return {
+        name: pd.Series(part.found.logit.fitted, part.records.index[part.found.rows])
+        for name, part in parts.items()
+    }
+
+
+def _selection_notes(tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    if "selection" not in tables:
+        return []
+    passed = tables["passed_over"].query("reason != 'not a candidate'")
+    notes = [f"Candidates passed over: {listing(passed['reason'].unique(), 8, '; ')}."] if len(passed) else []
+    return [*notes, OPTIMISM]
+
+
+def _likeness(tables: Mapping[str, pd.DataFrame], data: Extract, reference: CprModel) -> list[str]:
+    notes = []
+    if len(caveats := tables.get("comparison_caveats", pd.DataFrame())):
+        said = by_component(
+            {str(name): list(own["caveat"]) for name, own in caveats.groupby("component", sort=False)}
+        )
+        notes.append(f"The comparison with {reference.origin.name} is not like for like. {' '.join(said)}")
+    if shared := int(within_years(data.records, reference.years).sum()):
+        notes.append(
+            f"{counted(shared, 'record')} overlap {years_text(reference.years)}, the years that {reference.origin.name} "
+            "was fitted on. The two fits may share accidents, so their agreement is no independent test."
+        )
+    return notes

@@ -1,0 +1,146 @@
+"""Update a CPR model with new accidents, taking its coefficients and covariance as the prior."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from tankfit.cpr import terms
+from tankfit.cpr.external import new_records
+from tankfit.cpr.extract import (
+    Extract,
+    Sources,
+    by_component,
+    included,
+    outcome_columns,
+    read_records,
+    within_years,
+    year_span,
+    years_text,
+)
+from tankfit.cpr.model import CprModel, ModelSource, load_model
+from tankfit.cpr.recipe import CprRecipe
+from tankfit.cpr.standard import standard_comparison
+from tankfit.cpr.updating import Updated, unchanged, update_component
+from tankfit.data.recipes import RecipeSource
+from tankfit.errors import InputError, counted
+from tankfit.results import SYNTHETIC, Attachment, Provenance, Result, announce, stack
+from tankfit.stats.posterior import Draws
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class UpdateResult(Result):
+    """`model` holds each posterior's mean and covariance, and serves wherever a CPR model does."""
+
+    kind = "update"
+    model: CprModel
+    draws: Draws
+
+    def to_arviz(self) -> Any:
+        """The draws, a variable per component: an `InferenceData` with ArviZ 0.x, a `DataTree` with 1.x."""
+        return self.draws.to_arviz()
+
+    def attachments(self) -> dict[str, Attachment]:
+        return {"model.json": self.model.to_json(), "posterior.nc": self.draws.to_netcdf}
+
+
+def update(
+    extract: Sources,
+    model: ModelSource = None,
+    *,
+    discount: float | None = None,
+    allow_overlap: bool | None = None,
+    recipe: RecipeSource = None,
+    sheet: str | int | None = None,
+    strict: bool = False,
+    seed: int = 0,
+) -> UpdateResult:
+    """Each component's posterior, from the prior `model` and the new records. None takes the recipe's choice.
+
+    Parameters
+    ----------
+    discount : float
+        The power to which the prior is raised: 0.5 counts its records as half as many.
+    allow_overlap : bool
+        Keep records from the years that the prior was fitted on. Do so only if it cannot have seen them.
+
+    Examples
+    --------
+    >>> from tankfit import simulate
+    >>> update(simulate(records=200, years=(2012, 2024)).extract).model.years
+    [(1980, 2024)]
+    """
+    study, prior = CprRecipe.load(recipe, sheet), load_model(model)
+    rules = study.update.overridden(discount=discount, allow_overlap=allow_overlap)
+    study = study.model_copy(update={"update": rules})
+    table = read_records(extract, study)
+    data = included(table.settled(strict) if len(table.frame) or len(table.problems) else table, study)
+    names = [name for name in prior.components if name in study.components]
+    added = terms.variables(term for name in names for term in rules.new_terms.get(name, []))
+    data.require([*outcome_columns(names), *study.selection.needs, *added])
+    data = _without_overlap(data, prior, rules.allow_overlap)
+    parts = {name: _component(data, prior, name, study, seed) for name in prior.components}
+    settings = {"discount": rules.discount, "allow_overlap": rules.allow_overlap, "draws": rules.draws}
+    settings |= {"confidence": study.fit.confidence, "significance": study.acceptance.significance}
+    provenance = Provenance(data.table.origins, study.origin, prior.origin, seed, settings)
+    updated = _model(prior, parts, data, provenance)
+    tables = stack({name: part.tables for name, part in parts.items()}, "component") | data.tables()
+    tables["standard_cars"] = standard_comparison(updated, prior, "prior", study.fit.confidence)
+    notes = (*by_component({name: part.notes for name, part in parts.items()}), *data.notes, *prior.cautions)
+    draws = Draws(
+        {name: part.draws for name, part in parts.items()},
+        {name: part.model.terms for name, part in parts.items()},
+        {"warnings": " ".join([SYNTHETIC] * updated.synthetic + updated.cautions)},
+    )
+    return announce(
+        UpdateResult(frames=tables, notes=notes, provenance=provenance, model=updated, draws=draws)
+    )
+
+
+def _without_overlap(data: Extract, prior: CprModel, allowed: bool) -> Extract:
+    if "accident_year" not in data.records or not prior.years:
+        note = "The accident years are unknown. Any record that the prior was fitted on counts twice."
+        return replace(data, notes=(note, *data.notes))
+    seen, years = within_years(data.records, prior.years), years_text(prior.years)
+    if not seen.any():
+        return data
+    shared = f"{counted(int(seen.sum()), 'record')} overlap {years}, the years that the prior was fitted on"
+    if allowed:
+        return replace(data, notes=(f"{shared}. They are kept; any that it saw count twice.", *data.notes))
+    note = (
+        f"{shared}, and are left out lest they count twice. If it cannot have seen them, use --allow-overlap."
+    )
+    return replace(data.without(seen, f"accident in the prior's years, {years}"), notes=(note, *data.notes))
+
+
+def _component(data: Extract, prior: CprModel, name: str, study: CprRecipe, seed: int) -> Updated:
+    reason = "No record is usable." if name in study.components else "The recipe leaves it out."
+    if name in study.components and len(data.records):
+        try:
+            new = new_records(data, prior, name, terms.variables(study.update.new_terms.get(name, [])))
+        except InputError as error:
+            reason = str(error)
+        else:
+            if len(new.records):
+                return update_component(new, prior, name, study, seed)
+    return unchanged(prior.component(name), name, reason, study, seed)
+
+
+def _model(prior: CprModel, parts: Mapping[str, Updated], data: Extract, provenance: Provenance) -> CprModel:
+    changed = any(part.model is not prior.component(name) for name, part in parts.items())
+    years: list[tuple[int, int]] = []
+    for first, last in sorted([*prior.years, *year_span(data.records) * changed]) if prior.years else []:
+        if years and first <= years[-1][1] + 1:
+            first, last = years[-1][0], max(last, years.pop()[1])
+        years.append((first, last))
+    return CprModel.model_validate(
+        {
+            "method": "update",
+            "components": {name: part.model for name, part in parts.items()},
+            "years": years,
+            "synthetic": provenance.synthetic,
+            "losses": prior.losses,
+            "share_over_100": prior.share_over_100,
+            "cautions": [*prior.cautions, *(caution for part in parts.values() for caution in part.cautions)],
+            "provenance": provenance.as_dict() | {"prior": prior.provenance},
+        }
+    )
