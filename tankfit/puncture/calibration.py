@@ -93,8 +93,8 @@ class Objective:
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         """The log posterior on the working scale, but for a constant."""
-        inside = ((points >= self.free.low) & (points <= self.free.high)).all(axis=1)
-        inside[inside] = np.abs(self.free.overshoot(points[inside].T)) < 1e-12
+        inside = np.flatnonzero(((points >= self.free.low) & (points <= self.free.high)).all(axis=1))
+        inside = inside[np.abs(self.free.overshoot(points[inside].T)) < 1e-12]
         density = np.full(len(points), -np.inf)
         density[inside] = -np.sum(self.residuals(points[inside]) ** 2, axis=1) / 2
         return density

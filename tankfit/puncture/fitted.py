@@ -55,7 +55,7 @@ def calibrated(
     synthetic = start.synthetic or any(origin.synthetic for origin in target.origins)
     recipe = recipe.model_copy(
         update={
-            "thickness": own["thickness"].unique().tolist(),
+            "thickness": sorted(own["thickness"].unique().tolist()),
             "heads": own["head"].unique().tolist(),
             "synthetic": synthetic,
             "cautions": findings.as_warnings(found),

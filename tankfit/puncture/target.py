@@ -116,6 +116,11 @@ def table_target(source: Source, recipe: PunctureRecipe, heads: Sequence[str] | 
                 f"{table.name} has no column head, to say which of {listing(kinds)} a row is. Add it."
             )
         rows["head"] = kinds[0]
+        if recipe.target.rows == "curve" and rows["thickness"].duplicated().any():
+            notes.append(
+                f"{table.name} repeats a thickness, and every row is taken as a {kinds[0]} head. If they are "
+                "different kinds of head, say which in a column named head."
+            )
     elif heads:
         if lacking := [head for head in heads if head not in set(rows["head"])]:
             raise InputError(f"{table.name} has no row whose head is {listing(lacking)}. Change --heads.")

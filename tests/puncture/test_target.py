@@ -34,8 +34,9 @@ def test_heads_picks_rows_or_says_what_they_are(read):
         read("thickness,cpr\n0.5,0.01\n", ["bare", "shielded"])
 
 
-def test_assumed_band_and_unused_column_are_noted(read):
-    notes = " ".join(read("thickness,cpr,ci_from\n0.5,0.1,0.05\n").notes)
+def test_what_is_assumed_of_a_table_is_noted(read):
+    notes = " ".join(read("thickness,cpr,ci_from\n0.5,0.1,0.05\n0.5,0.02,0.01\n").notes)
+    assert "every row is taken as a bare head" in notes
     assert "did not use ci_from" in notes
     assert "5% of each CPR is assumed" in notes
 

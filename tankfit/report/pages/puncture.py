@@ -9,8 +9,8 @@ from tankfit.report.layout import Block, Figure, Page, Section, Table, Text, Ver
 from tankfit.report.pages import puncture_figures as figures
 
 _INFERRED = (
-    "The head puncture paper gives no units for its constant C. The bundled recipe's are an inference, so trust "
-    "the trend and the ranking more than the level, unless C comes from a calibration."
+    "The head puncture paper gives no units for its constant C. The bundled recipe's are an inference, so the "
+    "level of these probabilities is uncertain unless C comes from a calibration."
 )
 _ERRORS = {
     "model": "The points of a CPR model's curve all come from a few coefficients, so they are not separate "
@@ -144,18 +144,23 @@ def _against_target(result: PunctureResult) -> list[Block]:
     ]
 
 
+def _short(bound: float) -> str:
+    return f"{float(f'{bound:.4g}'):,.8g}"
+
+
 def _parameters(result: PunctureResult) -> Table:
     rows = result.frames["parameters"]
     bounds = [
-        f"{row.minimum:,.8g} to {row.maximum:,.8g}" if row.role.startswith("free") else row.role
+        (f"{_short(row.minimum)} to {_short(row.maximum)}" if row.role.startswith("free") else row.role)
+        + (f"; ON THE {row.on_bound.upper()} BOUND" if row.on_bound else "")
         for row in rows.round({"minimum": 6, "maximum": 6}).itertuples()
     ]
     names = (rows["parameter"] + " (" + rows["unit"] + ")").str.removesuffix(" ()")
     return Table(
-        rows.assign(parameter=names, bounds=bounds, on_bound=rows["on_bound"].replace("", "no")).round(6),
+        rows.assign(parameter=names, bounds=bounds).round(6),
         f"Calibrated parameters, with approximate {result.recipe.target.level:.0%} limits cut at the bounds",
         {"parameter": "Parameter", "start": "Before", "estimate": "Estimate", "se": "SE", "lower": "Lower"}
-        | {"upper": "Upper", "bounds": "Bounds", "on_bound": "On a bound", "identified": "Identified"},
+        | {"upper": "Upper", "bounds": "Bounds", "identified": "Identified"},
     )
 
 
