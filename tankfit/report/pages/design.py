@@ -39,7 +39,12 @@ def page(result: DesignResult) -> Page:
         f"{_change(chosen.cpr_reduction_percent, 'lower', 'higher')} (a reduction of {chosen.reduction_lower:.0f}% "
         f"to {chosen.reduction_upper:.0f}%, with {level:.0%} confidence)."
     )
-    found = [_range(cars), _stability(result), _new_data(cars), _weight_model(tables["capacity_check"])]
+    found = [
+        _range(cars),
+        _stability(result),
+        _new_data(cars, tables["stability"]),
+        _weight_model(tables["capacity_check"]),
+    ]
     verdicts = Verdicts("How far to trust it", [verdict for verdict in found if verdict])
     comparison = Table(
         tables["comparison"],
@@ -102,17 +107,18 @@ def _stability(result: DesignResult) -> Verdict:
     return Verdict("Stability", "judgement", finding, advice)
 
 
-def _new_data(cars: dict[str, Any]) -> Verdict | None:
+def _new_data(cars: dict[str, Any], winners: pd.DataFrame) -> Verdict | None:
     if not (earlier := cars.get(PUBLISHED_CHOICE)):
         return None
     if _build(earlier) == _build(cars[COMPROMISE]):
         return Verdict("Against TWP-17", "passed", "The published model chooses the same design.")
+    share = sum(car.compromise_share for car in winners.itertuples() if _build(car) == _build(earlier))
     return Verdict(
         "Against TWP-17",
         "judgement",
         f"This model changes the choice. The published one chooses {_build(earlier)}.",
-        f"Under this model that car is {earlier.distance:.1f} from the utopia point, and the compromise "
-        f"{cars[COMPROMISE].distance:.1f}.",
+        f"Under this model that car wins {share:.0%} of the draws, and is {earlier.distance:.2f} from the utopia "
+        f"point against the compromise's {cars[COMPROMISE].distance:.2f}.",
     )
 
 
@@ -226,14 +232,13 @@ def _against_paper(ours: Any, theirs: Any) -> str:
     if _build(ours) == _build(theirs):
         return f"{opening}: the same design, from other CPRs (RA-05-02) and another weight program."
     pounds = theirs.light_weight - ours.light_weight
-    points = theirs.cpr_reduction_percent - ours.cpr_reduction_percent
     return (
         f"{opening}. It used an earlier regression, RA-05-02, and a weight program that is not published, so the "
         f"two choices need not agree. Under this model the paper's car is {abs(pounds):,.0f} lb "
         f"{'heavier' if pounds > 0 else 'lighter'} than the compromise, and its reduction in CPR is "
-        f"{abs(points):.1f} points {'greater' if points > 0 else 'smaller'}: its heads' CPR is {theirs.head:.4f} "
-        f"against {ours.head:.4f}, and its shell's {theirs.shell:.4f} against {ours.shell:.4f}. That puts it "
-        f"{theirs.distance:.1f} from the utopia point, and the compromise {ours.distance:.1f}."
+        f"{theirs.cpr_reduction_percent:.1f}% against {ours.cpr_reduction_percent:.1f}%. Its heads' CPR is "
+        f"{theirs.head:.4f} against {ours.head:.4f}, and its shell's {theirs.shell:.4f} against {ours.shell:.4f}. "
+        f"That puts it {theirs.distance:.1f} from the utopia point, and the compromise {ours.distance:.1f}."
     )
 
 

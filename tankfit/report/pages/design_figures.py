@@ -50,7 +50,7 @@ def frontier(
     whole.set(title="All designs", ylabel="CPR reduced (%)")
     whole.set_ylim(max(min(designs[_Y].min(), 0), -100) - 5, 105)
     lowest = max(min(near[_Y].min() - 15, chosen["reduction_lower"] - 5), near[_Y].min() - 60)
-    close.set(title="Around the compromise", xlim=across, ylim=(lowest, 100))
+    close.set(title="Around the compromise", xlim=across, ylim=(lowest, min(100, near[_Y].max() + 20)))
     legend_below(canvas)
 
 
