@@ -75,7 +75,8 @@ def design_frontier(
     >>> frontier.loc[frontier["compromise"], "head_shield"].item()
     'full'
     """
-    plan = RiskRecipe.load(recipe).overridden("design", weights=_by_name(weights), draws=draws)
+    plan = RiskRecipe.load(recipe)
+    plan = plan.model_copy(update={"design": plan.design.overridden(weights=_by_name(weights), draws=draws)})
     named, fixed = recipe_cars(plan)
     study = _Study(plan, load_model(model), named.head(1), seed)
     grid, dropped = _grid(plan, fixed)

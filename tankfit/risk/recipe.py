@@ -7,7 +7,7 @@ from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 import pandas as pd
-from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from tankfit.cpr.features import DERIVED
 from tankfit.cpr.terms import predictors
@@ -15,7 +15,7 @@ from tankfit.data import cells
 from tankfit.data.columns import parse_column
 from tankfit.data.recipes import Recipe, Section
 from tankfit.data.schema import load_schema
-from tankfit.errors import InputError, listing, suggestion
+from tankfit.errors import listing, suggestion
 
 BASELINE = "baseline"
 #: However many shares there are, rounding excuses no more than this.
@@ -234,14 +234,3 @@ class RiskRecipe(Recipe):
         remedy = "Correct them, or add replace = true to [population] to drop the inherited classes"
         check_shares([one.share for one in classes.values()], remedy)
         return classes
-
-    def overridden(self, section: str, **values: Any) -> Self:
-        """The recipe with a call's arguments in place of a section's values. None changes nothing."""
-        own = getattr(self, section)
-        given = {name: value for name, value in values.items() if value is not None}
-        try:
-            return self.model_copy(update={section: own.model_validate(own.model_dump() | given)})
-        except ValidationError as error:
-            fault = error.errors()[0]
-            place = ".".join(map(str, fault["loc"]))
-            raise InputError(f"{place} is {fault['input']!r}: {fault['msg']}.") from None

@@ -74,7 +74,8 @@ def route_risk(
     >>> route_risk(recipe="ammonia").tables()["risk"]["people_affected"].round(1).tolist()
     [33.8, 9.7]
     """
-    plan = RiskRecipe.load(recipe, sheet).overridden("traffic", shipments=shipments)
+    plan = RiskRecipe.load(recipe, sheet)
+    plan = plan.model_copy(update={"traffic": plan.traffic.overridden(shipments=shipments)})
     path = route_of_shares(plan) if route is None else read_route(route, plan, strict)
     cars = _cars(plan, all_modelled=model is not None)
     limits.enforce(

@@ -97,12 +97,9 @@ def _doubts(table: Table, recipe: RiskRecipe, given: list[str]) -> list[str]:
         if len(repeated := names[table.frame.duplicated() & names.notna()].unique()):
             notes.append(f"{table.name} repeats the row of {listing(repeated, 5)}. Every copy is counted.")
     # An optional column under an unknown heading would otherwise be passed over in silence.
-    unused = [
-        heading for heading, name in table.headings.items() if not name and heading.lower() != "synthetic"
-    ]
-    if unused and (lacking := [name for name in _defaults(recipe) if name not in given]):
+    if table.unused and (lacking := [name for name in _defaults(recipe) if name not in given]):
         notes.append(
-            f"{table.name}: columns not used: {listing(unused)}. If one is {listing(lacking, 2, ' or ')}, rename "
+            f"{table.name}: columns not used: {listing(table.unused)}. If one is {listing(lacking, 2, ' or ')}, rename "
             "it or name it in the recipe's [columns]."
         )
     return notes

@@ -141,7 +141,7 @@ def test_alternatives_follow_in_order_and_mixed_sources_are_flagged(recipe):
     ],
 )
 def test_what_would_mislead_is_warned_of(recipe, text, route, warning):
-    assert any(warning in note for note in route_risk(route, recipe=recipe(text)).warnings)
+    assert any(warning in note for note in route_risk(route, recipe=recipe(text) if text else None).warnings)
 
 
 def test_the_papers_ammonia_study_has_no_warning():
