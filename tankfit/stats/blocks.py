@@ -45,7 +45,10 @@ def fixed_placement(
         place = np.clip(places[item] - starts, 0, size - 1)
         weights, tables = shared_effect(chances[size], chances[size][kinds].mean(), alpha, len(rank))
         own = np.moveaxis(tables, 0, -1)[kinds[item], place] * (rank < inside)[..., None]
-        events[: len(rank) + 1] += independent_sum(own) @ weights @ blocks[starts, size]
+        # Summing each half alone takes half the work, and one matrix product joins and averages them.
+        front, rear = (independent_sum(half) for half in np.array_split(own, 2))
+        joint = np.tensordot(front * np.outer(blocks[starts, size], weights), rear, ((1, 2), (1, 2)))
+        events += np.bincount(np.indices(joint.shape).sum(axis=0).ravel(), joint.ravel(), len(events))
     return covered, events
 
 

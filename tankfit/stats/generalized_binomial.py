@@ -55,9 +55,16 @@ class Groups:
         )
 
     def _using(self, lengths: np.ndarray) -> sparse.csr_array:
-        outcome, i = _runs(lengths)
-        factor = (np.cumsum(self.longest) - self.longest)[self.pattern[outcome]] + i
-        return sparse.csr_array((np.ones(len(i)), (outcome, factor)), (len(self.events), len(self._i)))
+        """Each outcome's run of factors, as the difference of two of the factors' running totals."""
+        first, outcomes = (np.cumsum(self.longest) - self.longest)[self.pattern], np.arange(len(lengths))
+        places = (np.r_[outcomes, outcomes], np.r_[first + lengths, first])
+        signs = np.repeat([1.0, -1.0], len(lengths))
+        return sparse.csr_array((signs, places), (len(lengths), len(self._i) + 1))[:, 1:]
+
+    @property
+    def split(self) -> int:
+        """The groups with both outcomes. Without one, nothing bounds α from above."""
+        return int(self.tally @ ((self.events > 0) & (self.events < self.trials)))
 
     def _factors(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
         logit, lift = points[:, :-1] @ self._X.T, points[:, -1:] * self._i
@@ -76,13 +83,13 @@ class Groups:
     def log_probabilities(self, points: np.ndarray) -> np.ndarray:
         """The log probability of each outcome, a row per point."""
         yes, no, either = (
-            (uses @ np.log(np.maximum(factor, 1e-300)).T).T
+            (uses @ np.cumsum(np.log(np.maximum(factor, 1e-300)), axis=1).T).T
             for uses, factor in zip(self._uses, self._factors(points)[2], strict=True)
         )
         return self._log_ways + yes + no - either
 
     def _powers(self, tallies: np.ndarray, barrier: float) -> np.ndarray:
-        yes, no, either = (tallies @ uses for uses in self._uses)
+        yes, no, either = (np.cumsum((tallies @ uses)[:, ::-1], axis=1)[:, ::-1] for uses in self._uses)
         return np.array([yes + barrier, no + barrier, -either - 2 * barrier])
 
     def _slopes(self, points: np.ndarray, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -196,8 +203,7 @@ def fit_groups(groups: Groups, dependent: bool) -> Fit:
     width = groups.patterns.shape[1]
     held = () if dependent else (width,)
     start = groups.maximize(groups.tally[None], np.zeros(width + 1), (width,))[0][0]
-    split = groups.tally @ ((groups.events > 0) & (groups.events < groups.trials))
-    if at_highest := dependent and not split:
+    if at_highest := dependent and not groups.split:
         start[-1] = _LARGEST_ALPHA
     points, loglik = groups.maximize(groups.tally[None], start, (width,) if at_highest else held)
     point = points[0]

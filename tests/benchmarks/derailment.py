@@ -65,7 +65,7 @@ def scaling():
             path = Path(folder, f"{trains}.csv")
             simulate_reports(trains).to_csv(path, index=False)
             fit = partial(fit_derailments, path, railroads="all")
-            cost = cpu_seconds(fit, repeats=2)[0], peak_allocated(fit)
+            cost = cpu_seconds(fit, repeats=1 if earlier else 2)[0], peak_allocated(fit)
             growth = (
                 f"; {cost[0] / earlier[0]:.1f} and {cost[1] / earlier[1]:.1f} times (at most 12)"
                 if earlier
