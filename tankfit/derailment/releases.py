@@ -138,6 +138,10 @@ def _with_posterior(result: ReleaseFit, fitted: Dependence, priors: Priors, seed
         ],
         columns=["parameter", "mean", "sd", "median", "lower", "upper"],
     ).assign(positive=[np.mean(values > 0) for _, values in rows])
+    # Each accident with both outcomes thins α's upper tail. With too few, its mean or SD does not exist.
+    for order, moment in enumerate(["mean", "sd"], 1):
+        if groups.split + priors.correlation[1] <= order:
+            summary.loc[1, moment] = np.inf
     attributes = {name: float(value) for name, value in sample.diagnostics().items()}
     settings = {f"posterior_{name}": value for name, value in priors}
     return replace(

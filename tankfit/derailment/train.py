@@ -142,7 +142,8 @@ def _group(car: str, where: int | str | Sequence[int]) -> dict[str, object]:
 
 
 def _cpr_model(source: ModelSource) -> CprModel:
-    if isinstance(source, str | os.PathLike) and Path(source).name == FILE_NAME:
+    path = Path(source if isinstance(source, str | os.PathLike) else "model.json")
+    if path.name == FILE_NAME or ((path / FILE_NAME).exists() and not (path / "model.json").exists()):
         raise InputError(
             f"{source} is a derailment model. Give it as --derailments; --model takes a CPR model."
         )

@@ -54,6 +54,14 @@ def test_a_posterior_that_fails_its_diagnostics_says_so(write, tmp_path):
     assert "UNRELIABLE: The posterior" in save(result, tmp_path / "out")[0].read_text("utf-8")
 
 
+def test_alpha_has_no_posterior_mean_when_no_accident_has_both_outcomes(quick):
+    accidents = pd.DataFrame({"derailed": [2, 3, 4], "released": [2, 0, 0]})
+    summary = (
+        fit_releases(accidents, posterior=True, recipe=quick).tables()["posterior"].set_index("parameter")
+    )
+    assert summary.loc["alpha", "mean"] == np.inf > summary.loc["alpha", "median"] > 1
+
+
 @pytest.mark.parametrize(
     ("rows", "options", "status", "message"),
     [

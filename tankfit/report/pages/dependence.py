@@ -52,7 +52,7 @@ def verdicts(tables: Tables, cars: str) -> list[Verdict]:
     evidence = f"bootstrap {p_statement(tests['goodness_of_fit'])}"
     if tests["goodness_of_fit"] > LEVEL:
         return [first, Verdict("Generalized binomial", "passed", f"It fits the counts ({evidence}).")]
-    advice = "Try a covariate such as speed, and treat its far tail with care."
+    advice = "Treat its far tail with care." + " Try speed as a covariate." * (not _has_covariates(tables))
     return [
         first,
         Verdict("Generalized binomial", "failed", f"The counts depart from it ({evidence}).", advice),

@@ -68,7 +68,8 @@ def page(result: DerailmentFit) -> Page:
         sections.append(Section("How many cars release", [caution, *dependence.blocks(tables)]))
     sections += [Section("Beside the published values", [Text(_COMPARABLE), comparison]), _records(tables)]
     brief = tables["comparison"].query("model != 'pod' or (cause in ('all', '08T') and quantity != 'ks_p')")
-    lead = "Liu, Saat and Barkan's (2014) and Liu and Hong's (2015) models, fitted to FRA accident reports."
+    source = "invented" if result.provenance.synthetic else "FRA"
+    lead = f"Liu, Saat and Barkan's (2014) and Liu and Hong's (2015) models, fitted to {source} accident reports."
     return Page("Train derailments", lead, [data, verdicts, _comparison(brief)], sections)
 
 
@@ -128,9 +129,10 @@ def _severity_verdicts(tables: Tables) -> list[Verdict]:
 
 def _causes(names: pd.Series, tables: Tables) -> str:
     words = tables["causes"].set_index("cause")["description"]
-    return listing(
+    named = [
         "all causes together" if name == ALL_CAUSES else f"{words[name].lower()} ({name})" for name in names
-    )
+    ]
+    return " and for ".join(filter(None, [listing(named[:-1]), named[-1]]))
 
 
 def _by_cause(canvas: Any, tables: Tables, name: str) -> list[tuple[Any, pd.DataFrame]]:
