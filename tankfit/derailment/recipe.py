@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from tankfit.data.recipes import Recipe, Section
 from tankfit.errors import InputError, listing
@@ -163,12 +163,8 @@ class DerailmentRecipe(Recipe):
         sections = {}
         for name in ("reports", "fit", "train", "method"):
             section = getattr(self, name)
-            own = {key: value for key, value in changes.items() if key in dict(section) and value is not None}
             try:
-                sections[name] = section.model_validate(dict(section) | own)
-            except ValidationError as error:
-                fault = error.errors()[0]
-                key = [part for part in fault["loc"] if isinstance(part, str) and part.isidentifier()][-1]
-                message = fault["msg"].removeprefix("Value error, ")
-                raise InputError(f"{where}{key} is {fault['input']!r}: {message}.") from None
+                sections[name] = section.overridden(**{key: changes.get(key) for key, _ in section})
+            except InputError as error:
+                raise InputError(f"{where}{error}") from None
         return self.model_copy(update=sections)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tankfit.errors import p_statement
 from tankfit.report.drawing import BLUE, ORANGE, legend_below
 from tankfit.report.layout import Block, Figure, Table, Text, Verdict
-from tankfit.report.numbers import p_statement
 
 Tables = Mapping[str, pd.DataFrame]
 LEVEL = 0.05
