@@ -60,7 +60,7 @@ def calibration_line(
     logits: np.ndarray, events: np.ndarray, trials: np.ndarray, level: float = 0.95
 ) -> dict[str, float]:
     """Cox's calibration slope, and the intercept with the slope held at 1. NaN where none exists."""
-    found = {}
+    found: dict[str, float] = {}
     ones = np.ones((len(logits), 1))
     for name, X, offset in (("slope", np.c_[ones, logits], None), ("intercept", ones, logits)):
         values = [np.nan] * 3
@@ -101,7 +101,8 @@ def calibration_curve(blocks: Blocks, level: float = 0.95) -> pd.DataFrame:
     knots = np.unique(quantiles(0.1, 0.45, 0.75, 0.95) if rarer >= 100 else quantiles(0.1, 0.6, 0.9))
     X = _spline(logits, knots)
     fit = fit_logit(Binomial(X, [str(j) for j in range(X.shape[1])], blocks.events, blocks.trials))
-    grid = np.linspace(*quantiles(0.01, 0.995), _CURVE_POINTS)
+    low, high = quantiles(0.01, 0.995)
+    grid = np.linspace(low, high, _CURVE_POINTS)
     rows = _spline(grid, knots)
     centre, reach = rows @ fit.coefficients, ndtri(0.5 + level / 2) * np.linalg.norm(rows @ fit.root, axis=1)
     curve = {"predicted": grid, "observed": centre, "lower": centre - reach, "upper": centre + reach}

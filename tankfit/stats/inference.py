@@ -13,7 +13,7 @@ from tankfit.stats.profile import likelihood_ratio
 
 def wald(coefficients: np.ndarray, root: np.ndarray, places: Sequence[int]) -> float:
     """b′V⁻¹b over some coefficients, where V is ``root @ root.T``."""
-    factor = np.linalg.qr(root[list(places)].T, mode="r")
+    factor = np.linalg.qr(root[list(places)].T).R
     return float(np.sum(np.linalg.solve(factor.T, coefficients[list(places)]) ** 2))
 
 

@@ -15,6 +15,8 @@ _EXACT_ROWS = 400
 _ROUGH_ROWS = 50_000
 #: A fit has converged when its next step, which it still takes, is this many standard errors or fewer.
 TOLERANCE = 3e-7
+#: How far a step may move a logit. Unchecked, it can fling a level with one record to where no slope is left.
+_STRIDE = 4.0
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,8 @@ class Likelihood:
                 np.matmul(root.astype(np.float32), Z, out=work)
                 leverage = weight * np.einsum("ij,ij->j", work, work)
             step = root @ (Z @ (events - trials * probability + leverage * (0.5 - probability)))
-            theta = theta + share * step @ root
+            move = share * step @ root
+            theta = theta + move * min(1, _STRIDE / np.abs(move.astype(np.float32) @ Z).max(initial=1))
             if (distance := float(np.linalg.norm(step))) < 0.1:
                 break
         return theta
@@ -176,8 +179,11 @@ def maximize(
 
 def _climb(likelihood: Likelihood, point: Point, step: np.ndarray) -> Point | None:
     floor = point.objective - 1e-12 * (100 + abs(point.objective))
+    room = _STRIDE + np.abs(likelihood.logits(point.theta))
+    step = step / np.max(np.abs(step @ likelihood.Z) / room, initial=1)
     for halvings in range(40):
         trial = likelihood.at(point.theta + step / 2**halvings)
-        if trial is not None and trial.objective >= floor:
+        # Armijo's rule: a step that merely ties could leap to and fro across the maximum for ever.
+        if trial is not None and trial.objective >= floor + 0.1 * (point.score @ step) / 2**halvings:
             return trial
     return None

@@ -7,6 +7,7 @@ The columns fall into blocks, and the blocks into groups. With f(t; λ, γ) the 
 γ = ∞ makes f the lasso's λt, so a new penalty only has to choose these numbers.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -55,4 +56,8 @@ class GroupMCP:
         return Shape(strength * np.sqrt(sizes), self.gamma, np.ones(len(sizes)), np.full(len(sizes), np.inf))
 
 
-PENALTIES = {"cmcp": CompositeMCP, "grmcp": GroupMCP, "grlasso": lambda gamma: GroupMCP(np.inf)}
+PENALTIES: dict[str, Callable[[float], Penalty]] = {
+    "cmcp": CompositeMCP,
+    "grmcp": GroupMCP,
+    "grlasso": lambda gamma: GroupMCP(np.inf),
+}

@@ -22,7 +22,7 @@ def triangular_factor(X: np.ndarray) -> np.ndarray:
         pass
     factor = np.zeros_like(gram)
     for start in range(0, len(X), _BLOCK):
-        factor = np.linalg.qr(np.vstack([factor, X[start : start + _BLOCK]]), mode="r")
+        factor = np.asarray(np.linalg.qr(np.vstack([factor, X[start : start + _BLOCK]]), mode="r"))
     return factor
 
 
