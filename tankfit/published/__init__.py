@@ -16,7 +16,7 @@ def _table(name: str, as_text: bool) -> pd.DataFrame:
     path = _HERE / f"{name}.csv"
     if as_text:
         return pd.read_csv(path, comment="#", dtype=str, keep_default_na=False)
-    return pd.read_csv(path, comment="#", keep_default_na=False, na_values=[""], float_precision="round_trip")
+    return pd.read_csv(path, comment="#", keep_default_na=False, na_values=[""])
 
 
 def table(name: str) -> pd.DataFrame:
