@@ -4,6 +4,7 @@ Every name here is imported on first use, so ``import tankfit`` costs nothing.
 """
 
 from importlib import import_module
+from typing import Any
 
 __version__ = "0.1.0"
 
@@ -23,14 +24,23 @@ _HOMES = {
     "update": "cpr.update",
     "release_probability": "cpr.release",
     "fra_multiplier": "cpr.multiplier",
+    "fit_derailments": "derailment.fit",
+    "simulate_reports": "derailment.simulate",
+    "fit_releases": "derailment.releases",
+    "train_releases": "derailment.train",
+    "puncture_probability": "puncture.study",
+    "design_frontier": "risk.design",
+    "route_risk": "risk.route",
     "run_audit": "audit.run",
+    "write_template": "data.starters",
+    "write_recipe": "data.starters",
     "save": "report.save",
     "demo": "showcase",
 }
 __all__ = list(_HOMES)
 
 
-def __getattr__(name: str) -> object:
+def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'tankfit' has no attribute {name!r}")
     return getattr(import_module(f"tankfit.{_HOMES[name]}"), name)

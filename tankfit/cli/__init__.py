@@ -38,7 +38,8 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_root)
     for module in iter_modules(commands.__path__):
-        app.command(module.name)(import_module(f"{commands.__name__}.{module.name}").command)
+        command = import_module(f"{commands.__name__}.{module.name}").command
+        app.command(module.name, short_help=command.__doc__.splitlines()[0])(command)
     return app
 
 

@@ -22,6 +22,12 @@ Strict = Annotated[bool, Option("--strict", help="Refuse a file that has any inv
 Sheet = Annotated[str | None, Option("--sheet", metavar="NAME", help="The worksheet to read.")]
 Jobs = Annotated[int | None, Option("--jobs", min=1, help="Processes to use; by default one per core.")]
 Force = Annotated[bool, Option("--force", help="Replace the file if it exists.")]
+Method = Annotated[str | None, Option("--method", metavar="firth|ml", help="ml is the unpenalized fit.")]
+Profile = Annotated[bool, Option("--profile", help="Add profile-likelihood limits and tests.")]
+Flic = Annotated[bool, Option("--flic", help="Correct the intercept so that expected events equal observed.")]
+Criterion = Annotated[
+    str | None, Option("--criterion", metavar="bic|aic|gcv|cv", help="What decides the selection.")
+]
 Years = Annotated[str | None, Option("--years", metavar="A-B", help="Accident years, such as 2002-2011.")]
 
 

@@ -9,11 +9,17 @@ from typing import TYPE_CHECKING
 from tankfit.errors import InputError, TankfitWarning
 
 if TYPE_CHECKING:
+    from tankfit.parallel import Progress
     from tankfit.results import AnyResult
 
 
-def run(workflow: "Callable[[], AnyResult]", out: Path | None, as_json: bool) -> "AnyResult":
-    """Call a workflow and deliver its result. Warnings and progress go to standard error."""
+def run(
+    workflow: "Callable[[], AnyResult]", out: Path | None, as_json: bool, wrote: Path | None = None
+) -> "AnyResult":
+    """Call a workflow and deliver its result. Warnings and progress go to standard error.
+
+    `wrote` is a file or folder that the workflow writes itself.
+    """
     from tankfit.cli.terminal import show
     from tankfit.report.export import results_json
     from tankfit.report.layout import page_of
@@ -32,5 +38,21 @@ def run(workflow: "Callable[[], AnyResult]", out: Path | None, as_json: bool) ->
     else:
         show(page_of(result), result.provenance.synthetic)
         names = ", ".join(path.name for path in written)
-        print(f"Wrote {names} in {out}" if out else "Add --out FOLDER for the full report and tables.")
+        if wrote:
+            print(f"Wrote {wrote}")
+        if out or not wrote:
+            print(f"Wrote {names} in {out}" if out else "Add --out FOLDER for the full report and tables.")
     return result
+
+
+def run_with_progress(
+    workflow: "Callable[[Progress], AnyResult]", out: Path | None, as_json: bool, wrote: Path | None = None
+) -> "AnyResult":
+    """`run`, for a workflow that reports its progress."""
+    from tankfit.cli.terminal import progress_bar
+
+    def with_bar() -> "AnyResult":
+        with progress_bar() as progress:
+            return workflow(progress)
+
+    return run(with_bar, out, as_json, wrote)

@@ -11,7 +11,7 @@ import rich.text
 
 from tankfit.parallel import Progress
 from tankfit.report.html import STATUS_WORDS
-from tankfit.report.layout import Page, Table, Text, Verdicts
+from tankfit.report.layout import Code, Page, Table, Text, Verdicts
 from tankfit.report.numbers import rendered
 from tankfit.results import SYNTHETIC
 
@@ -29,6 +29,8 @@ def show(page: Page, synthetic: bool) -> None:
     for block in page.summary:
         if isinstance(block, Text):
             console.print(block.text)
+        elif isinstance(block, Code):
+            console.print(f"\n{block.text}\n", soft_wrap=True)
         elif isinstance(block, Verdicts):
             for item in block.items:
                 status = (f"{STATUS_WORDS[item.status]:<16}", _STYLES[item.status])

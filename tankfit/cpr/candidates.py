@@ -76,6 +76,7 @@ def aligned(records: pd.DataFrame, own: ComponentModel) -> tuple[pd.DataFrame, l
             records = records.assign(**{name: records[name].mask(stray, levels[0] if pooled else None)})
             fate = f"counted as {levels[0]}" if pooled else "left out where the model uses it"
             notes.append(
-                f"The model has no {name} {listing(sorted(strays.unique()), 6)}: {counted(len(strays), 'record')} {fate}."
+                f"The model has no {name} {listing(sorted(strays.unique()), 6)}: "
+                f"{counted(len(strays), 'record')} {fate}."
             )
     return records, notes

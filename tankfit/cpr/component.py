@@ -70,14 +70,18 @@ def refit_component(
     else:
         design, group_of, passed = candidate_design(extract, name, records, recipe.selection)
         pool = pool_of(name, records, design, group_of)
-        chosen = pool.select(
+        chosen, places = pool.select(
             recipe.selection,
             [seed, COMPONENTS.index(name)],
             jobs=jobs,
             progress=progress,
             description=f"Cross-validating the {name} model",
         )
-        found, asked = pool.fit(recipe.fit, chosen.places), design.only(chosen.places).variables
+        found, asked = pool.fit(recipe.fit, places), design.only(places).variables
+        given_way = [effect for effect in design.effects if effect not in chosen.design.effects]
+        passed |= {
+            effect: f"{effect} is often unknown, and not chosen where it is known" for effect in given_way
+        }
         tables = _beside_reference(chosen.tables(), reference, passed)
         notes = [note for note in chosen.notes if not note.startswith("Constant")]
         notes += [f"Left out of the fit: {listing(found.dropped, 4, '; ')}."] if found.dropped else []

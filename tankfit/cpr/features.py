@@ -1,11 +1,16 @@
 """The variables that the models derive from a record's columns."""
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
 COMPONENTS = ("shell", "head", "top", "bottom")
+if TYPE_CHECKING:
+    Component = str
+else:  # What recipes and saved models are checked against.
+    Component = Literal[COMPONENTS]
 STEELS = ("TC128B", "A515", "A516")
 PRESSURE_CLASSES = ("105", "112", "114", "120")
 HEAD_PROTECTION = ("none", "full", "half_jacketed", "half_bare", "jacket_only")

@@ -41,7 +41,8 @@ def given_cars(
         if described and (rest := [name for name in CAR_COLUMNS if name not in values]):
             notes.append(f"What the options leave out is as on a {_BASE}: {listing(rest)}.")
         values = {"car": "as given"} | values if described else values
-    parts, origins = [], ()
+    parts = []
+    origins: tuple[Origin, ...] = ()
     if names:
         frame = pd.DataFrame([named_car(name) for name in names])
         frame.index = pd.MultiIndex.from_arrays([frame["car"], range(len(frame))], names=["file", "row"])
@@ -121,7 +122,7 @@ def _checked(table: Table, model: CprModel, recipe: CprRecipe, named: bool = Fal
         if name not in table.frame:
             raise InputError(table.absent(name))
         table = table.reject(table.frame[name].isna(), name, "is blank. The model needs it.")
-    allowed = {name: recipe.include.steels for name in ("shell_steel", "head_steel")}
+    allowed = dict.fromkeys(["shell_steel", "head_steel"], recipe.include.steels)
     for name, levels in (item for own in model.components.values() for item in own.levels.items()):
         allowed[name] = [level for level in allowed.get(name, levels) if level in levels]
     for name, levels in allowed.items():

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, model_validator
 
 from tankfit import published
 from tankfit.cpr import terms
-from tankfit.cpr.features import COMPONENTS, HEAD_PROTECTION, STEELS
+from tankfit.cpr.features import COMPONENTS, HEAD_PROTECTION, STEELS, Component
 from tankfit.data.saved import load_saved
 from tankfit.errors import InputError
 from tankfit.regression.design import Design
@@ -105,7 +105,7 @@ class CprModel(_Saved):
     kind: Literal["tankfit-cpr-model"] = "tankfit-cpr-model"
     format: Literal[1] = 1
     method: Literal["published", "refit", "update"]
-    components: dict[Literal["shell", "head", "top", "bottom"], ComponentModel]
+    components: dict[Component, ComponentModel]
     #: Spans of the accident years that it was fitted on; empty if they are unknown.
     years: list[tuple[int, int]]
     synthetic: bool
@@ -123,9 +123,8 @@ class CprModel(_Saved):
         return self._origin or Origin(f"{self.method} model", digest, None, self.synthetic)
 
     def component(self, name: str) -> ComponentModel:
-        for key, component in self.components.items():
-            if key == name:
-                return component
+        if name in self.components:
+            return self.components[name]
         raise InputError(
             f"{self.origin.name} has no {name} model, so it cannot give a whole car's CPR. Refit with more "
             "records, or use `tankfit update`."

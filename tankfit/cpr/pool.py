@@ -21,6 +21,8 @@ from tankfit.stats.rank import independent_columns
 
 #: Whatever a model's terms, a prediction beyond its data in one of these is an extrapolation.
 WATCHED = ("train_speed", "cars_derailed", "shell_thickness", "head_thickness", "inside_diameter")
+#: A candidate unknown in more than this share of the rows must earn the loss of them.
+_GAPPY = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +61,39 @@ class Pool:
 
     def select(
         self, choices: SelectionChoices, seed: Any, weights: np.ndarray | None = None, **options: Any
+    ) -> tuple[selection.Selection, list[int]]:
+        """Select among the candidates, and give the places of the chosen columns.
+
+        Selection needs rows with every candidate known. So a candidate that is often unknown is first tried
+        on those, and unless it is chosen there it gives way, with its rows, to the others.
+        """
+        everything = list(range(self.X.shape[1]))
+        gappy = np.isnan(self.X).mean(axis=0) > _GAPPY
+        offered = everything
+        if gappy.any() and not gappy[1:].all():
+            trial = choices.overridden(repeats=0, criterion="aic" if choices.criterion == "cv" else None)
+            first = self._select(everything, trial, seed, weights)
+            kept = {*first.places, *(p for p in everything[1:] if first.groups[p - 1] in choices.always)}
+            offered = [place for place in everything if not gappy[place] or place in kept]
+            if offered == everything and trial == choices:
+                return first, first.places
+        chosen = self._select(offered, choices, seed, weights, **options)
+        return chosen, [offered[place] for place in chosen.places]
+
+    def _select(
+        self,
+        places: list[int],
+        choices: SelectionChoices,
+        seed: Any,
+        weights: np.ndarray | None,
+        **options: Any,
     ) -> selection.Selection:
-        """Select among the candidates, on the rows that have them all."""
         assert self.group_of is not None
-        data, rows = self._data(range(self.X.shape[1]), weights)
+        data, rows = self._data(places, weights)
         accidents = pd.factorize(self.accidents[rows], sort=True)[0]
-        return selection.select(self.design, data, self.group_of, choices, accidents, seed, **options)
+        return selection.select(
+            self.design.only(places), data, self.group_of, choices, accidents, seed, **options
+        )
 
     def fit(
         self, choices: FitChoices, places: Sequence[int] | None = None, weights: np.ndarray | None = None

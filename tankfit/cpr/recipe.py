@@ -5,12 +5,12 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from tankfit.cpr import terms
+from tankfit.cpr.features import COMPONENTS, Component
 from tankfit.data.recipes import Section
 from tankfit.data.schema import load_schema
 from tankfit.errors import suggestion
 from tankfit.regression.recipe import RegressionRecipe
 
-Component = Literal["shell", "head", "top", "bottom"]
 Share = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 
@@ -79,6 +79,7 @@ class CprRecipe(RegressionRecipe):
             ("include.must_be_yes", self.include.must_be_yes, flags),
             ("include.must_be_no", self.include.must_be_no, flags),
             ("simulate.unknown", list(self.simulate.unknown), list(fields)[1:]),
+            ("selection.candidates", list(selection.candidates), COMPONENTS),
             ("selection.needs", selection.needs, list(fields)),
             ("selection.always", selection.always, list(selection.groups)),
             ("fit.odds_ratios_at", list(self.fit.odds_ratios_at), list(terms.predictors())),

@@ -209,9 +209,13 @@ def _probabilities(parts: Mapping[str, ComponentFit]) -> dict[str, pd.Series]:
 def _selection_notes(tables: Mapping[str, pd.DataFrame]) -> list[str]:
     if "selection" not in tables:
         return []
-    passed = tables["passed_over"].query("reason != 'not a candidate'")
-    notes = [f"Candidates passed over: {listing(passed['reason'].unique(), 8, '; ')}."] if len(passed) else []
-    return [*notes, OPTIMISM]
+    passed = (
+        tables["passed_over"].query("reason != 'not a candidate'").groupby("component", sort=False)["reason"]
+    )
+    reasons = {
+        str(name): [f"Candidates passed over: {listing(own.unique(), 12, '; ')}."] for name, own in passed
+    }
+    return [*by_component(reasons), OPTIMISM]
 
 
 def _likeness(tables: Mapping[str, pd.DataFrame], data: Extract, reference: CprModel) -> list[str]:
@@ -223,7 +227,8 @@ def _likeness(tables: Mapping[str, pd.DataFrame], data: Extract, reference: CprM
         notes.append(f"The comparison with {reference.origin.name} is not like for like. {' '.join(said)}")
     if shared := int(within_years(data.records, reference.years).sum()):
         notes.append(
-            f"{counted(shared, 'record')} overlap {years_text(reference.years)}, the years that {reference.origin.name} "
+            f"{counted(shared, 'record')} overlap {years_text(reference.years)}, the years that "
+            f"{reference.origin.name} "
             "was fitted on. The two fits may share accidents, so their agreement is no independent test."
         )
     return notes

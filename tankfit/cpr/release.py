@@ -11,7 +11,7 @@ from scipy.special import expit
 from tankfit.cpr import quantity
 from tankfit.cpr.cars import ACCIDENT_COLUMNS, CAR_COLUMNS
 from tankfit.cpr.extract import Sources
-from tankfit.cpr.features import COMPONENTS
+from tankfit.cpr.features import COMPONENTS, source_columns
 from tankfit.cpr.given import given_cars
 from tankfit.cpr.model import ModelSource, load_model
 from tankfit.cpr.predict import Scores, any_release
@@ -190,6 +190,12 @@ def _notes(scores: Scores) -> list[str]:
         notes.append(
             f"{counted(count, 'car')} outside the model's data ({listing(scores.outside_names)}): there the "
             "CPR is an extrapolation, and its interval does not allow for that."
+        )
+    used = source_columns(name for own in scores.model.components.values() for name in own.design.variables)
+    differing = [name for name in CAR_COLUMNS if name in scores.cars and scores.cars[name].nunique() > 1]
+    if ignored := [name for name in differing if name not in (*used, "bottom_fittings")]:
+        notes.append(
+            f"The cars differ in {listing(ignored)}, for which the model has no term, so it shows no effect."
         )
     if any(cell.gallons is None for cell in scores.model.losses):
         notes.append(

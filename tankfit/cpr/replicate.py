@@ -60,7 +60,7 @@ def replicate(job: Job, number: int) -> dict[str, Any]:
 def _component(
     job: Job, pool: Pool, cars: np.ndarray, weights: np.ndarray, rng: np.random.Generator
 ) -> dict[str, Any]:
-    places = pool.select(job.selection, rng, weights).places if pool.group_of else None
+    places = pool.select(job.selection, rng, weights)[1] if pool.group_of else None
     found = pool.fit(job.fit, places, weights)
     fit = found.logit
     if not fit.converged:

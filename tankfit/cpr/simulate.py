@@ -1,5 +1,6 @@
 """Synthetic extracts: an invented fleet in invented accidents, with outcomes drawn from a CPR model."""
 
+import contextlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,8 @@ from tankfit.cpr.model import BIN_EDGES, CprModel, ModelSource, load_model
 from tankfit.cpr.predict import Scores
 from tankfit.cpr.quantity import SOURCES, source_of
 from tankfit.cpr.recipe import CprRecipe, Simulation
-from tankfit.data.recipes import RecipeSource
+from tankfit.data.reader import read_tables
+from tankfit.data.recipes import InputOptions, RecipeSource
 from tankfit.data.schema import load_schema
 from tankfit.errors import InputError
 from tankfit.files import guard_inputs, write_new
@@ -128,7 +130,7 @@ def _cars(accidents: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     luck = np.where(rng.random(count) < 0.6, rng.random(count)[accidents["accident"]], rng.random(count))
     design = np.empty(count, int)
     for one in np.unique(year):
-        shares = np.cumsum(fleet["share"] * (fleet["since"] <= one)).to_numpy()
+        shares = (fleet["share"] * (fleet["since"] <= one)).cumsum().to_numpy()
         design[year == one] = np.searchsorted(shares, luck[year == one] * shares[-1])
     cars = fleet.iloc[design].reset_index(drop=True)
     steel, lading = np.empty(count, object), np.empty(count, object)
@@ -143,7 +145,9 @@ def _cars(accidents: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
         {
             "car_class": cars["car_class"],
             "year_built": rng.integers(oldest, year + 1).astype(float),
-            **{"loaded": 1.0, "shelf_couplers": 1.0, "stub_sill": 1.0, "axles": 4.0, "fire_only": 0.0},
+            **dict.fromkeys(["loaded", "shelf_couplers", "stub_sill"], 1.0),
+            "axles": 4.0,
+            "fire_only": 0.0,
             "truck_capacity": np.where(cars["since"] > 2000, 110.0, 100.0),
             "shell_thickness": cars["shell_thickness"],
             "head_thickness": cars["shell_thickness"] + thicker,
@@ -182,7 +186,7 @@ def _gallons(cars: pd.DataFrame, model: CprModel, rng: np.random.Generator) -> n
     for source in SOURCES:
         for car_type in ("non_pressure", "pressure"):
             cells = [cell.bins for cell in model.losses if (cell.source, cell.car_type) == (source, car_type)]
-            counts = np.sum([[0.5] * 5, *cells], axis=0)
+            counts = 0.5 + np.sum([[0] * 5, *cells], axis=0)
             own = (sources == source) & (car_types == car_type)
             bins = rng.choice(5, own.sum(), p=counts / counts.sum())
             within = rng.random(own.sum()) ** np.where(bins == 0, 3, 1)  # Small leaks are mostly very small.
@@ -220,6 +224,11 @@ def _as_written(cars: pd.DataFrame) -> pd.DataFrame:
 
 
 def _write(extract: pd.DataFrame, path: Path, overwrite: bool) -> None:
+    """An earlier synthetic extract may be replaced freely, since it can be made again."""
+    with contextlib.suppress(InputError):
+        overwrite = overwrite or (
+            path.is_file() and next(read_tables(path, lambda _: False, InputOptions())).origin.synthetic
+        )
     if path.suffix.lower() == ".xlsx":
         limits.enforce(len(extract), 1_048_575, path.name, "rows in a worksheet", "Write a .csv file.")
         write_new(path, lambda place: extract.to_excel(place, index=False, engine="xlsxwriter"), overwrite)

@@ -110,6 +110,8 @@ def _resolved(source: str | os.PathLike[str], default: str, depth: int = 0) -> t
             f"No recipe {source}.{suggestion(str(source), shipped)} Give a TOML file or one of {listing(shipped)}."
         )
     text, origin = read_text(path, limits.RECIPE_BYTES, "It cannot be a recipe.")
+    if not text.strip():
+        raise InputError(f"{path} is empty. Save it again, or leave out --recipe to use {default}.")
     try:
         content = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

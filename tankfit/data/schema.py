@@ -64,8 +64,22 @@ class Field(_Part):
 
     @cached_property
     def values_by_key(self) -> dict[str, str]:
-        known = {value: [] for value in self.constraints.enum or []} | self.spellings
+        known: dict[str, list[str]] = {value: [] for value in self.constraints.enum or []}
+        known |= self.spellings
         return {key(spelling): value for value, others in known.items() for spelling in [value, *others]}
+
+    @property
+    def allowed(self) -> str:
+        """The values that the column may hold, in words."""
+        low, high = self.constraints.minimum, self.constraints.maximum
+        if self.type in ("number", "integer"):
+            span = "" if low is None else f"{low:.10g} or more" if high is None else f"{low:.10g}–{high:.10g}"
+            return " ".join(
+                filter(None, [span or "a number", self.unit, "(whole)" * (self.type == "integer")])
+            )
+        return ", ".join(self.constraints.enum or []) or {"boolean": "yes or no", "date": "a date"}.get(
+            self.type, "text"
+        )
 
     @property
     def factors(self) -> dict[str, float]:

@@ -29,7 +29,7 @@ _SMALLER = "Keep only the rows and columns that the analysis needs."
 def expand(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
     """The files that the patterns name, each once. Windows' shell leaves wildcards to us."""
     found: dict[Path, Path] = {}
-    for pattern in map(os.fspath, patterns):
+    for pattern in map(str, patterns):
         matches = [pattern]
         if not os.path.exists(pattern) and re.search(r"[*?\[]", pattern):
             # Excel leaves a ~$ lock file beside a workbook that it has open.

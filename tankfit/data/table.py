@@ -109,7 +109,9 @@ def load_table(sources: Source | Sequence[Source], schema: Schema, recipe: Recip
         name = mapped.get(cells.key(heading))
         return (schema.by_name[name], "") if name else schema.match(heading)
 
-    frames, problems, origins, notes = [], [], [], []
+    frames, problems = [], []
+    origins: list[Origin] = []
+    notes: list[str] = []
     headings: dict[str, str | None] = {}
     for raw in read_tables(sources, lambda heading: match(heading) is not None, recipe.input):
         origin = raw.origin

@@ -71,8 +71,8 @@ def _accuracy(association: pd.Series, rules: Acceptance) -> Ruling:
 
 def _outliers(counts: pd.Series, rules: Acceptance) -> Ruling:
     finding = (
-        f"Of {counted(int(counts['rows']), 'record')}, {counts['outliers']:,} have a deviance residual beyond "
-        f"{OUTLIER:g} and {counts['influential']:,} an influence C above {INFLUENTIAL:g}."
+        f"{counted(int(counts['outliers']), 'outlier')} (deviance residual beyond {OUTLIER:g}) and "
+        f"{counts['influential']:,} of high influence (C above {INFLUENTIAL:g})."
     )
     advice = "Check the rows in the influence table for errors; keep those that are valid."
     if counts["outliers"] > max(1, rules.outlier_share * counts["rows"]):

@@ -40,7 +40,7 @@ class SelectionChoices(Section):
     needs: list[str]
     most_unknown: float = Field(ge=0, le=1)
     groups: dict[str, list[str]]
-    candidates: dict[Literal["shell", "head", "top", "bottom"], list[str]]
+    candidates: dict[str, list[str]]
 
 
 class RegressionRecipe(Recipe):

@@ -18,6 +18,13 @@ class Text:
 
 
 @dataclass(frozen=True)
+class Code:
+    """Lines for the reader to copy."""
+
+    text: str
+
+
+@dataclass(frozen=True)
 class Verdict:
     """A finding in plain words, with what to do about it."""
 
@@ -57,7 +64,7 @@ class Figure:
     height: float = 3.6
 
 
-Block = Text | Verdicts | Table | Figure
+Block = Text | Code | Verdicts | Table | Figure
 
 
 @dataclass(frozen=True)
@@ -72,7 +79,7 @@ class Page:
 
     title: str
     lead: str
-    summary: Sequence[Text | Verdicts | Table]
+    summary: Sequence[Text | Code | Verdicts | Table]
     sections: Sequence[Section]
 
 

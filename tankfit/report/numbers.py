@@ -8,16 +8,13 @@ import pandas as pd
 
 from tankfit.report.layout import Table
 
+#: A format for published figures, to which no digit may be added.
+AS_PRINTED = "as printed"
 _UNGROUPED = ("year", "row", "seed")
 
 
 def p_value(p: float) -> str:
     return "–" if math.isnan(p) else "<0.0001" if p < 1e-4 else f"{p:.4f}"
-
-
-def p_statement(p: float) -> str:
-    """``p = 0.0123`` or ``p < 0.0001``."""
-    return "p < 0.0001" if p < 1e-4 else f"p = {p_value(p)}"
 
 
 def number(value: float) -> str:
@@ -39,6 +36,15 @@ class Rendered:
     numeric: list[bool]
     rows: list[tuple[str, ...]]
     hidden: int
+
+    @property
+    def wide(self) -> bool:
+        """Whether it needs smaller type to fit a page. Headings and sentences can wrap; other cells cannot."""
+        columns = zip(self.headings, *self.rows, strict=True)
+        return (
+            sum(3 + max(len(word) for cell in column for word in ["", *cell.split()]) for column in columns)
+            > 108
+        )
 
 
 def rendered(table: Table) -> Rendered:
@@ -62,6 +68,8 @@ def _column(values: pd.Series, name: str, spec: str | None) -> list[str]:
             return "yes" if value else "no"
         if not isinstance(value, int | float | np.number):
             return str(value)
+        if spec == AS_PRINTED:
+            return np.format_float_positional(float(value), 5, fractional=False, trim="-")
         if spec:
             return format(value, spec) if math.isfinite(value) else number(float(value))
         if is_p:

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from tankfit.errors import listing
 from tankfit.report.layout import Block, Section, Table
+from tankfit.results import Result
 
 COMPONENT_NAMES = {"shell": "Shell", "head": "Head", "top": "Top fittings", "bottom": "Bottom fittings"}
 
@@ -15,5 +17,35 @@ def records_section(tables: Mapping[str, pd.DataFrame], *more: Block) -> Section
         Table(tables["exclusions"], "Records left out, each under the first reason that applies")
     ]
     if len(tables["problems"]):
-        blocks.append(Table(tables["problems"], "Invalid rows", most_rows=25))
+        blocks.append(Table(tables["problems"].drop(columns="value"), "Invalid rows", most_rows=25))
+    if "component_records" in tables:
+        blocks.append(
+            Table(named(tables["component_records"]), "What each component makes of the records included")
+        )
     return Section("Records used", [*blocks, *more])
+
+
+def name_of(component: object) -> str:
+    """A component as a heading."""
+    return COMPONENT_NAMES.get(str(component), "Whole car" if component == "car" else str(component))
+
+
+def named(table: pd.DataFrame) -> pd.DataFrame:
+    """A table with its components as headings."""
+    return table.assign(component=table["component"].map(name_of)) if "component" in table else table
+
+
+def split(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """A table's rows under each component's heading, or under "" if it is of a single regression."""
+    if "component" not in table:
+        return {"": table}
+    return {name_of(name): rows for name, rows in table.groupby("component", sort=False)}
+
+
+def limit_headings(result: Result) -> dict[str, str]:
+    level = f"{100 * result.provenance.settings['confidence']:g}%"
+    return {"lower": f"Lower {level}", "upper": f"Upper {level}"}
+
+
+def inputs_text(result: Result) -> str:
+    return listing((origin.name for origin in result.provenance.inputs), 3)

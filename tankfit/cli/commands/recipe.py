@@ -1,0 +1,20 @@
+"""tankfit recipe"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import tankfit
+from tankfit.cli import options
+
+
+def command(
+    file: Annotated[Path, Argument(metavar="FILE", help="The recipe to write.")] = Path("recipe.toml"),
+    recipe: Annotated[
+        str, Option("--recipe", "--from", metavar="NAME", help="The recipe to copy.")
+    ] = "current",
+    force: options.Force = False,
+) -> None:
+    """Write a commented copy of a recipe, to edit."""
+    print(f"Wrote {tankfit.write_recipe(file, recipe, overwrite=force)}")

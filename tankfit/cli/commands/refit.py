@@ -1,0 +1,69 @@
+"""tankfit refit"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import tankfit
+from tankfit.cli import options
+from tankfit.cli.run import run_with_progress
+
+Terms = Annotated[str | None, Option("--terms", metavar="selected|published", help="Which terms to fit.")]
+Repeats = Annotated[
+    int | None, Option("--repeats", metavar="N", help="Orders of cross-validation; 0 skips it.")
+]
+Bootstrap = Annotated[int, Option("--bootstrap", metavar="N", help="Resample the accidents N times.")]
+Checkpoint = Annotated[
+    Path | None,
+    Option("--checkpoint", metavar="FILE", help="Keeps finished replicates; by default in --out."),
+]
+Scheduler = Annotated[
+    str | None, Option("--scheduler", metavar="ADDRESS", help="Run the replicates on Dask.")
+]
+
+
+def command(
+    extract: options.Extract,
+    terms: Terms = None,
+    criterion: options.Criterion = None,
+    repeats: Repeats = None,
+    method: options.Method = None,
+    profile: options.Profile = False,
+    flic: options.Flic = False,
+    bootstrap: Bootstrap = 0,
+    checkpoint: Checkpoint = None,
+    jobs: options.Jobs = None,
+    scheduler: Scheduler = None,
+    recipe: options.Recipe = None,
+    model: options.Model = None,
+    sheet: options.Sheet = None,
+    strict: options.Strict = False,
+    seed: options.Seed = 0,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Refit TWP-17's four models to an extract, beside the published ones."""
+    run_with_progress(
+        lambda progress: tankfit.refit(
+            extract,
+            terms=terms,
+            criterion=criterion,
+            repeats=repeats,
+            method=method,
+            profile=profile or None,
+            flic=flic or None,
+            bootstrap=bootstrap,
+            checkpoint=checkpoint or (out / "bootstrap-checkpoint.jsonl" if bootstrap and out else None),
+            jobs=jobs,
+            scheduler=scheduler,
+            recipe=recipe,
+            model=model,
+            sheet=sheet,
+            strict=strict,
+            seed=seed,
+            progress=progress,
+        ),
+        out,
+        as_json,
+    )

@@ -1,0 +1,30 @@
+"""tankfit update"""
+
+from typing import Annotated
+
+from typer import Option
+
+import tankfit
+from tankfit.cli import options
+from tankfit.cli.run import run
+
+
+def command(
+    extract: options.Extract,
+    model: options.Model = None,
+    discount: Annotated[
+        float | None, Option("--discount", help="The prior's power: 0.5 counts its records as half as many.")
+    ] = None,
+    allow_overlap: Annotated[
+        bool, Option("--allow-overlap", help="Keep records from the prior's years.")
+    ] = False,
+    recipe: options.Recipe = None,
+    sheet: options.Sheet = None,
+    strict: options.Strict = False,
+    seed: options.Seed = 0,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Update a model with new accidents, taking it as the prior."""
+    choices = {"discount": discount, "allow_overlap": allow_overlap or None, "recipe": recipe, "sheet": sheet}
+    run(lambda: tankfit.update(extract, model, strict=strict, seed=seed, **choices), out, as_json)

@@ -1,0 +1,61 @@
+"""Files for a user to start from: an empty extract, and a copy of a recipe."""
+
+import io
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from tankfit.data.recipes import bundled_recipes
+from tankfit.data.schema import Field, load_schema
+from tankfit.errors import InputError, listing, suggestion
+from tankfit.files import write_new
+
+_CHECKED_ROWS = 50_000
+
+
+def write_template(file: str | os.PathLike[str], overwrite: bool = False) -> Path:
+    """Write an Excel workbook with an extract's headings, lists to pick from, and a sheet of explanations."""
+    import xlsxwriter
+
+    if (path := Path(file)).suffix.lower() != ".xlsx":
+        raise InputError(f"{path}: a template is an Excel workbook. Give a name that ends in .xlsx.")
+    content, fields = io.BytesIO(), load_schema("extract").fields
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        bold = book.add_format({"bold": True, "bottom": 1})
+        extract, guide = book.add_worksheet("Extract"), book.add_worksheet("Columns")
+        guide.write_row(0, 0, ["Column", "Meaning", "Values"], bold)
+        guide.set_column(0, 0, 26)
+        guide.set_column(1, 2, 70)
+        for place, field in enumerate(fields):
+            extract.write_string(0, place, field.name, bold)
+            extract.set_column(place, place, len(field.name) + 3, book.add_format(_cell_format(field)))
+            if choices := ["yes", "no"] if field.type == "boolean" else field.constraints.enum:
+                extract.data_validation(
+                    1, place, _CHECKED_ROWS, place, {"validate": "list", "source": choices}
+                )
+            guide.write_row(place + 1, 0, [field.name, field.description, field.allowed])
+        extract.freeze_panes(1, 0)
+    write_new(path, content.getvalue(), overwrite)
+    return path
+
+
+def _cell_format(field: Field) -> dict[str, Any]:
+    # In a cell formatted as a number Excel takes 7/16 for a fraction, not for 16 July.
+    if field.unit == "inches":
+        return {"num_format": "0.0000"}
+    return {"num_format": {"date": "yyyy-mm-dd", "string": "@"}.get(field.type, "General")}
+
+
+def write_recipe(file: str | os.PathLike[str], name: str = "current", overwrite: bool = False) -> Path:
+    """Copy a bundled recipe, with its comments. `file` may also be the name of one, for NAME.toml."""
+    shipped, path = bundled_recipes(), Path(file)
+    if str(file) in shipped:
+        name, path = str(file), Path(f"{file}.toml")
+    if name not in shipped:
+        raise InputError(f"No recipe {name}.{suggestion(name, shipped)} Use {listing(shipped)}.")
+    text = shipped[name].read_text("utf-8")
+    if "extends" not in tomllib.loads(text):
+        text = f'extends = "{name}"  # A key that you delete keeps its value there.\n\n{text}'
+    write_new(path, text, overwrite)
+    return path
