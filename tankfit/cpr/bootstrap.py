@@ -1,8 +1,8 @@
 """The uncertainty of a whole refit, from replicates that resample its accidents."""
 
+import contextlib
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 
 from tankfit import parallel
+from tankfit.cpr.bootstrap_limits import Cprs, limits_table, whole_car
 from tankfit.cpr.cars import standard_cars
 from tankfit.cpr.checkpoint import Checkpoint
 from tankfit.cpr.component import ComponentFit
 from tankfit.cpr.extract import Extract, accident_codes
-from tankfit.cpr.features import COMPONENTS, with_features
-from tankfit.cpr.predict import any_release, completed
+from tankfit.cpr.features import with_features
+from tankfit.cpr.pool import typical_values
+from tankfit.cpr.predict import completed
 from tankfit.cpr.recipe import CprRecipe
-from tankfit.cpr.replicate import Job, performance, replicate
-from tankfit.errors import counted
+from tankfit.cpr.replicate import Job, car_cprs, dependence, performance, replicate
+from tankfit.errors import InputError, counted, listing
 
 #: With fewer replicates than this, percentile limits are rough.
 _ENOUGH = 100
@@ -56,45 +58,57 @@ def bootstrap_tables(
         "replicates": count,
         "succeeded": len(good),
         "failed": len(failures),
-        "accidents": job.accidents,
+        "accidents": job.accidents.max() + 1,
     }
     tables = {
         "bootstrap": pd.DataFrame([counts]),
         "bootstrap_failures": pd.DataFrame(failures, columns=["replicate", "reason"]),
     }
+    notes = _notes(extract, count, len(good))
     if good:
+        thetas = np.array([entry["dependence"] for entry in entries if "components" in entry])
+        fits = {name: part.found for name, part in parts.items()}
+        tables["bootstrap"]["dependence"] = theta = dependence(job, fits, np.ones(len(job.accidents)))
+        replicates = whole_car([{name: own["cprs"] for name, own in one.items()} for one in good], thetas)
+        selects = recipe.selection.terms == "selected"
+        unselected = whole_car([_unselected(job, parts)], np.array([theta]))[0] if selects else None
         tables["bootstrap_selection"] = _selection(parts, good)
         tables["bootstrap_performance"] = _performance(parts, good)
-        tables["bootstrap_cars"] = _cars(plain, good, recipe.fit.confidence)
-    return tables, _notes(extract, count, len(good))
+        tables["bootstrap_cars"] = limits_table(plain, replicates, unselected, recipe.fit.confidence)
+        if len(thin := tables["bootstrap_cars"].dropna(subset="cpr").query(f"replicates < {len(good)}")):
+            notes.append(
+                "Some replicates drew no car like these, whose limits are therefore too narrow: "
+                f"{listing(thin['car'], 6)}."
+            )
+    return tables, notes
 
 
 def _job(extract: Extract, parts: Mapping[str, ComponentFit], recipe: CprRecipe, seed: int) -> Job:
-    accidents = pd.Series(accident_codes(extract.records), extract.records.index)
-    pools = {
-        name: replace(part.pool, accidents=accidents[part.records.index].to_numpy())
-        for name, part in parts.items()
-    }
+    pools = {name: part.pool for name, part in parts.items()}
+    rows = {name: extract.records.index.get_indexer(part.records.index) for name, part in parts.items()}
     # Cross-validation that does not decide the terms cannot change a replicate.
     repeats = recipe.selection.repeats if recipe.selection.criterion == "cv" else 0
     cars = {name: _standard_rows(part) for name, part in parts.items()}
-    return Job(
-        pools, cars, int(accidents.max()) + 1, recipe.fit, recipe.selection.overridden(repeats=repeats), seed
-    )
+    selection = recipe.selection.overridden(repeats=repeats)
+    return Job(pools, rows, cars, accident_codes(extract.records), recipe.fit, selection, seed)
 
 
 def _standard_rows(part: ComponentFit) -> np.ndarray:
     """As `Scores` would fill them in: the reference lading, and the data's mean for what Table 2 leaves out."""
     design = part.pool.design
     cars = with_features(completed(standard_cars())).reindex(columns=design.variables)
+    typical = typical_values(part.records, design) | part.model.typical
     for name in design.variables:
         if name not in design.levels:
-            cars[name] = cars[name].fillna(part.model.typical.get(name, part.records[name].mean()))
+            cars[name] = cars[name].fillna(typical[name])
         elif name == "lading_group":
             cars[name] = design.levels[name][0]
         else:
             cars[name] = cars[name].where(cars[name].isin(design.levels[name]))
-    return design.matrix(cars)
+    rows = design.matrix(cars)
+    if part.pool.group_of is None:  # No replicate can estimate a column that the whole extract could not.
+        rows[:, [place for place in part.found.asked if place not in part.found.places]] = np.nan
+    return rows
 
 
 def _selection(parts: Mapping[str, ComponentFit], good: list[Entry]) -> pd.DataFrame:
@@ -125,18 +139,15 @@ def _performance(parts: Mapping[str, ComponentFit], good: list[Entry]) -> pd.Dat
     return pd.DataFrame(rows, columns=["component", "measure", "apparent", "optimism", "corrected"])
 
 
-def _cars(plain: pd.DataFrame, good: list[Entry], level: float) -> pd.DataFrame:
-    """Percentile limits. A replicate fits all components to the same accidents, which keeps their correlation."""
-    limits = np.full((2, len(plain)), np.nan)
-    if set(good[0]) == set(COMPONENTS):
-        cprs = {name: np.array([one[name]["cprs"] for one in good], float) for name in COMPONENTS}
-        cprs["bottom"] = np.where(standard_cars()["bottom_fittings"] == 1, cprs["bottom"], 0)
-        whole = pd.DataFrame(any_release(cprs.values()))
-        limits = whole.quantile([0.5 - level / 2, 0.5 + level / 2]).to_numpy()
-    lower, upper = np.where(plain["cpr"].isna(), np.nan, limits)
-    return plain[["car", "cpr"]].assign(
-        lower=lower, upper=upper, plain_lower=plain["lower"], plain_upper=plain["upper"]
-    )
+def _unselected(job: Job, parts: Mapping[str, ComponentFit]) -> Cprs:
+    """The cars under every candidate, but for those that would cost many records and were not selected."""
+    cprs = {}
+    for name, part in parts.items():
+        places = sorted({*np.flatnonzero(~part.pool.gappy).tolist(), *part.found.asked})
+        with contextlib.suppress(InputError):
+            if (found := part.pool.fit(job.fit.overridden(method="firth"), places)).logit.converged:
+                cprs[name] = car_cprs(part.pool, found, job.cars[name])
+    return cprs
 
 
 def _notes(extract: Extract, count: int, succeeded: int) -> list[str]:

@@ -66,7 +66,6 @@ def refit_component(
         fixed = _fit_fixed(extract, name, reference, recipe)
         records, pool, found = fixed.records, fixed.pool, fixed.found
         tables, notes = _comparison(fixed, reference, recipe), []
-        asked = pool.design.variables
     else:
         design, group_of, passed = candidate_design(extract, name, records, recipe.selection)
         pool = pool_of(name, records, design, group_of)
@@ -77,7 +76,7 @@ def refit_component(
             progress=progress,
             description=f"Cross-validating the {name} model",
         )
-        found, asked = pool.fit(recipe.fit, places), design.only(places).variables
+        found = pool.fit(recipe.fit, places)
         given_way = [effect for effect in design.effects if effect not in chosen.design.effects]
         passed |= {
             effect: f"{effect} is often unknown, and not chosen where it is known" for effect in given_way
@@ -93,6 +92,7 @@ def refit_component(
     clusters = pool.accidents[found.rows] if "accident_id" in used else None
     tables |= diagnose(found.logit, design, used, f"{name}_loss = 1 (yes)", recipe.fit, clusters)
     tables["acceptance"] = acceptance_table(tables, recipe.acceptance, found.logit.converged)
+    asked = pool.design.only(found.asked).variables
     tables["component_records"] = replace(extract, records=_with(extract.records, records)).accounting(
         name, asked
     )

@@ -85,7 +85,7 @@ def read_records(sources: Sources, recipe: CprRecipe, schema: Schema | None = No
     table = load_table(sources, schema, recipe)
     for needs, wrong, reason in _CONTRADICTIONS:
         if set(needs) <= set(table.frame):
-            table = table.reject(wrong(table.frame), needs[0], reason)
+            table = table.reject(wrong, needs[0], reason)
     # A column that is blank throughout, as in a template, is one that the extract lacks.
     return replace(table, frame=table.frame.dropna(axis=1, how="all")) if len(table.frame) else table
 

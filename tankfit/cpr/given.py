@@ -38,7 +38,7 @@ def given_cars(
     if table is None and not names:
         described = [name for name in CAR_COLUMNS if name in values]
         names = [_BASE] if described else list(standard_cars()["car"])
-        if described and (rest := [name for name in CAR_COLUMNS if name not in values]):
+        if described and (rest := [name for name in (*CAR_COLUMNS, "car_class") if name not in values]):
             notes.append(f"What the options leave out is as on a {_BASE}: {listing(rest)}.")
         values = {"car": "as given"} | values if described else values
     parts = []
@@ -85,7 +85,7 @@ def _filled(frame: pd.DataFrame) -> pd.DataFrame:
     """Blanks filled from the named car, in the rows whose label is one."""
     if "car" not in frame:
         return frame.assign(car=frame.index.get_level_values("row").map("row {}".format))
-    lacking = frame.reindex(columns=CAR_COLUMNS).isna().any(axis=1)
+    lacking = frame.reindex(columns=[*CAR_COLUMNS, "car_class"]).isna().any(axis=1)
     known = {}
     for label in frame.loc[lacking, "car"].dropna().unique()[:1000]:
         with contextlib.suppress(InputError):

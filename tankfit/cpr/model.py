@@ -38,8 +38,10 @@ class ComponentModel(_Saved):
     levels: dict[str, list[str]] = {}
     #: The span of each numeric variable and interaction in the data.
     ranges: dict[str, tuple[float, float]] = {}
-    #: Means, or commonest levels, in the data: they stand in for what a car's description leaves out.
-    typical: dict[str, float | str] = {}
+    #: The levels of the main categories that occur in the data, whether or not they have terms.
+    seen: dict[str, list[str]] = {}
+    #: What stands in for a variable that a car's description leaves out.
+    typical: dict[str, float] = {}
     records: int
     events: int
 
@@ -126,8 +128,8 @@ class CprModel(_Saved):
         if name in self.components:
             return self.components[name]
         raise InputError(
-            f"{self.origin.name} has no {name} model, so it cannot give a whole car's CPR. Refit with more "
-            "records, or use `tankfit update`."
+            f"{self.origin.name} has no {name} model, so it cannot give this CPR. Refit with more records, or "
+            "use them to update the published model."
         )
 
     def to_json(self) -> str:

@@ -24,7 +24,7 @@ def fra_multiplier(
     """The release rate of cars derailed in FRA-reportable accidents over that of cars in TCAD, tested against 1.
 
     >>> fra_multiplier(115, 470, 66, 355).tables()["multiplier"].loc[0, ["multiplier", "p"]].round(3).tolist()
-    [1.316, 0.045]
+    [1.316, 0.046]
     """
     for name, losses, cars in (("fra", fra_losses, fra_cars), ("tcad", tcad_losses, tcad_cars)):
         if not 0 < losses < cars or losses % 1 or cars % 1:

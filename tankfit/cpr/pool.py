@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from tankfit.cpr.extract import accident_codes
 from tankfit.cpr.model import ComponentModel
 from tankfit.errors import InputError, listing
 from tankfit.regression import selection
-from tankfit.regression.design import Design
+from tankfit.regression.design import Design, observed_levels
 from tankfit.regression.fit import fit_with
 from tankfit.regression.recipe import FitChoices, SelectionChoices
 from tankfit.stats.firth import LogitFit
@@ -20,7 +21,11 @@ from tankfit.stats.inputs import Binomial, binomial
 from tankfit.stats.rank import independent_columns
 
 #: Whatever a model's terms, a prediction beyond its data in one of these is an extrapolation.
-WATCHED = ("train_speed", "cars_derailed", "shell_thickness", "head_thickness", "inside_diameter")
+WATCHED = (
+    *("train_speed", "cars_derailed", "shell_thickness", "head_thickness", "inside_diameter"),
+    *("jacket", "top_fittings_protection", "heater_coils"),
+)
+_WATCHED_CATEGORIES = ("head_protection", "shell_steel")
 #: A candidate unknown in more than this share of the rows must earn the loss of them.
 _GAPPY = 0.1
 
@@ -30,9 +35,10 @@ class PoolFit:
     """A fit to some `rows` and columns (`places`) of a pool."""
 
     logit: LogitFit
+    asked: list[int]
     places: list[int]
     rows: np.ndarray
-    #: Why each column that was asked for and is not in `places` could not be estimated.
+    #: Why each column that was `asked` for and is not in `places` could not be estimated.
     dropped: list[str]
 
 
@@ -49,6 +55,11 @@ class Pool:
     outcomes: np.ndarray
     accidents: np.ndarray
     group_of: Mapping[str, str] | None = None
+
+    @cached_property
+    def gappy(self) -> np.ndarray:
+        """Which columns are often unknown."""
+        return np.isnan(self.X).mean(axis=0) > _GAPPY
 
     def _data(self, places: Sequence[int], weights: np.ndarray | None) -> tuple[Binomial, np.ndarray]:
         weights = np.ones(len(self.X)) if weights is None else weights
@@ -68,8 +79,7 @@ class Pool:
         on those, and unless it is chosen there it gives way, with its rows, to the others.
         """
         everything = list(range(self.X.shape[1]))
-        gappy = np.isnan(self.X).mean(axis=0) > _GAPPY
-        offered = everything
+        gappy, offered = self.gappy, everything
         if gappy.any() and not gappy[1:].all():
             trial = choices.overridden(repeats=0, criterion="aic" if choices.criterion == "cv" else None)
             first = self._select(everything, trial, seed, weights)
@@ -103,7 +113,7 @@ class Pool:
         data, rows = self._data(places, weights)
         kept, dropped = independent_columns(data.X, data.names)
         data = Binomial(data.X[:, kept], [data.names[j] for j in kept], data.events, data.trials)
-        return PoolFit(fit_with(data, choices), [places[j] for j in kept], rows, dropped)
+        return PoolFit(fit_with(data, choices), places, [places[j] for j in kept], rows, dropped)
 
 
 def pool_of(
@@ -122,17 +132,30 @@ def component_model(pool: Pool, found: PoolFit, records: pd.DataFrame) -> Compon
         shared = len(pool.design.levels[name]) > 1 + len(levels_with_terms(pool.design, name))
         seen = set(used[name])
         levels[name] = [level for level in design.levels[name] if shared or level in seen]
-    numeric = [name for name in design.variables if name not in levels]
     return ComponentModel(
         terms=design.names,
         coefficients=found.logit.coefficients.tolist(),
         covariance=(found.logit.root @ found.logit.root.T).tolist(),
         levels=levels,
         ranges=data_ranges(used, [*design.names, *([] if pool.group_of else pool.design.variables)]),
-        typical={name: float(used[name].mean()) for name in numeric},
+        seen=levels_seen(used),
+        typical=typical_values(used, design),
         records=len(used),
         events=int(found.logit.data.events.sum()),
     )
+
+
+def levels_seen(records: pd.DataFrame) -> dict[str, list[str]]:
+    return {name: observed_levels(records[name]) for name in _WATCHED_CATEGORIES if name in records}
+
+
+def typical_values(records: pd.DataFrame, design: Design) -> dict[str, float]:
+    """What stands in for a variable that a car's description leaves out: in general, its mean."""
+    typical = {name: float(records[name].mean()) for name in design.variables if name not in design.levels}
+    # A bare car's insulation is known to be none, so the stand-in is for jacketed ones.
+    if "insulation_thickness" in typical and (insulated := records["insulation_thickness"] > 0).any():
+        typical["insulation_thickness"] = float(records.loc[insulated, "insulation_thickness"].mean())
+    return typical | ({"dot117": 0.0} if "dot117" in typical else {})
 
 
 def levels_with_terms(design: Design, name: str) -> set[str | None]:

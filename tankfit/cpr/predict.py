@@ -66,8 +66,8 @@ class Scores:
     @cached_property
     def logits(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """Each component's logit and its standard error. A car with no bottom fittings has -inf and 0."""
-        found = {}
-        for name in COMPONENTS:
+        found = {name: (np.full(len(self.cars), -np.inf), np.zeros(len(self.cars))) for name in COMPONENTS}
+        for name in self._present:
             own = self.model.component(name)
             both = np.empty((2, len(self.cars)))
             for start in range(0, len(self.cars), _BLOCK):
@@ -76,6 +76,11 @@ class Scores:
                 both[:, rows] = matrix @ own.params, np.linalg.norm(matrix @ own.root, axis=1)
             found[name] = (np.where(self._has(name), both[0], -np.inf), both[1] * self._has(name))
         return found
+
+    @property
+    def _present(self) -> list[str]:
+        """The components to score. A model needs none for bottom fittings if no car has them."""
+        return [name for name in COMPONENTS if name in self.model.components or self._has(name).any()]
 
     def _has(self, component: str) -> np.ndarray:
         if component != "bottom":
@@ -113,23 +118,38 @@ class Scores:
         One seed gives the same coefficients whatever the cars, so separate calls can be compared.
         """
         rng = np.random.default_rng(seed)
-        found = {}
-        for name in COMPONENTS:
-            own = self.model.component(name)
-            coefficients = own.params + rng.standard_normal((count, len(own.terms))) @ own.root.T
-            found[name] = self._chance(coefficients @ self.matrix(name).T) * self._has(name)
-        return found
+        models = {name: self.model.component(name) for name in self._present}
+        return self.under(
+            {
+                name: own.params + rng.standard_normal((count, len(own.terms))) @ own.root.T
+                for name, own in models.items()
+            }
+        )
+
+    def under(self, coefficients: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """As `draws`, for given coefficients: a row per draw, for each component."""
+        count = len(next(iter(coefficients.values())))
+        return {name: np.zeros((count, len(self.cars))) for name in COMPONENTS} | {
+            name: self._chance(coefficients[name] @ self.matrix(name).T) * self._has(name)
+            for name in self._present
+        }
 
     @cached_property
     def outside(self) -> np.ndarray:
         """For each car, the variables that lie outside the model's data, as text; "" if none does."""
         beyond: dict[str, np.ndarray] = {}
-        for name in COMPONENTS:
+        for name in self._present:
             for term, (low, high) in self.model.component(name).ranges.items():
                 if set(terms.variables([term])) <= set(self.cars):
                     values = terms.design([term], {}).matrix(self.cars)[:, 0]
                     slack = 1e-9 * max(abs(low), abs(high))
                     off = ((values < low - slack) | (values > high + slack)) & self._has(name)
+                    beyond[term] = beyond.get(term, off) | off
+            for term, levels in self.model.component(name).seen.items():
+                if term in self.cars:
+                    off = (self.cars[term].notna() & ~self.cars[term].isin(levels)).to_numpy() & self._has(
+                        name
+                    )
                     beyond[term] = beyond.get(term, off) | off
         return _named(beyond, len(self.cars))
 
@@ -142,10 +162,10 @@ class Scores:
     @property
     def notes(self) -> list[str]:
         """The model's cautions, and the values assumed for what the cars' description left out."""
-        for name in COMPONENTS:
+        for name in self._present:
             self._inputs(self.model.component(name), self.cars)
         assumed = [f"{name} = {value:g}" for name, value in self._assumed.items()]
-        note = f"The model uses what was not given for the cars, so its data's means stand in: {listing(assumed)}."
+        note = f"The model uses what was not given for the cars, so these typical values stand in: {listing(assumed)}."
         return [*self.model.cautions, *([note] if assumed else [])]
 
 

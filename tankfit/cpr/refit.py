@@ -21,10 +21,10 @@ from tankfit.cpr.extract import (
     years_text,
 )
 from tankfit.cpr.independence import independence_table
-from tankfit.cpr.model import CprModel, Losses, ModelSource, load_model
+from tankfit.cpr.model import ComponentModel, CprModel, Losses, ModelSource, load_model
 from tankfit.cpr.quantity import SOURCES, estimate_losses
 from tankfit.cpr.recipe import CprRecipe
-from tankfit.cpr.standard import standard_comparison
+from tankfit.cpr.standard import beside, standard_cprs
 from tankfit.data.recipes import RecipeSource
 from tankfit.errors import InputError, counted, listing
 from tankfit.parallel import Progress
@@ -106,11 +106,11 @@ def refit(
     provenance = Provenance(
         data.table.origins, study.origin, reference.origin, seed, _settings(study, bootstrap)
     )
-    fitted = _model(data, parts, losses, provenance)
+    fitted = _model(data, parts, losses, study.release.fewest_releases, provenance)
     tables = (
         stack({name: part.tables for name, part in parts.items()}, "component") | data.tables() | quantities
     )
-    tables["standard_cars"] = standard_comparison(fitted, reference, "published", level)
+    tables["standard_cars"] = beside(standard_cprs(fitted, level), reference, "published", level)
     tables["independence"] = independence_table(
         data.records, _probabilities(parts), accident_codes(data.records)
     )
@@ -133,11 +133,15 @@ def refit(
     )
 
 
+def _reference(reference: CprModel, name: str) -> ComponentModel:
+    return reference.components.get(name) or load_model().component(name)
+
+
 def _usable_extract(sources: Sources, study: CprRecipe, reference: CprModel, strict: bool) -> Extract:
     data = load_extract(sources, study, strict)
     needed = [*outcome_columns(study.components), *study.selection.needs]
     if study.selection.terms == "published":
-        needed += [name for part in study.components for name in reference.component(part).design.variables]
+        needed += [name for part in study.components for name in _reference(reference, part).design.variables]
     data.require(name for name in needed if name != "lading_group")
     data.require_records()
     return data
@@ -153,9 +157,10 @@ def _components(
 ) -> tuple[dict[str, ComponentFit], list[str]]:
     parts, left_out = {}, []
     for name in dict.fromkeys(study.components):
-        theirs = reference.component(name)
         try:
-            parts[name] = refit_component(data, name, theirs, study, seed, jobs, progress)
+            parts[name] = refit_component(
+                data, name, _reference(reference, name), study, seed, jobs, progress
+            )
         except InputError as error:
             left_out.append(f"The {name} model cannot be fitted. {error}")
     if not parts:
@@ -173,15 +178,23 @@ def _settings(study: CprRecipe, bootstrap: int) -> dict[str, object]:
 
 
 def _model(
-    data: Extract, parts: Mapping[str, ComponentFit], losses: list[Losses], provenance: Provenance
+    data: Extract,
+    parts: Mapping[str, ComponentFit],
+    losses: list[Losses],
+    fewest: int,
+    provenance: Provenance,
 ) -> CprModel:
     cautions = by_component({name: part.cautions for name, part in parts.items()})
     if provenance.settings["terms"] == "selected":
         cautions.append("The model's terms were selected on its own data, so its intervals are optimistic.")
     published = load_model()
-    if borrowed := [source for source in SOURCES if all(cell.source != source for cell in losses)]:
+    if borrowed := [
+        source
+        for source in SOURCES
+        if sum(sum(cell.bins) for cell in losses if cell.source == source) < fewest
+    ]:
         cautions.append(
-            f"The model's quantities lost are TWP-17's, for want of its own, for: {listing(borrowed)}."
+            f"The model's quantities lost are TWP-17's where it had under {fewest} releases: {listing(borrowed)}."
         )
     return CprModel.model_validate(
         {
@@ -189,7 +202,8 @@ def _model(
             "components": {name: part.model for name, part in parts.items()},
             "years": year_span(data.records),
             "synthetic": any(origin.synthetic for origin in provenance.inputs),
-            "losses": losses + [cell for cell in published.losses if cell.source in borrowed],
+            "losses": [cell for cell in losses if cell.source not in borrowed]
+            + [cell for cell in published.losses if cell.source in borrowed],
             "share_over_100": {
                 name: share for name, share in published.share_over_100.items() if name in borrowed
             },
@@ -225,6 +239,8 @@ def _likeness(tables: Mapping[str, pd.DataFrame], data: Extract, reference: CprM
             {str(name): list(own["caveat"]) for name, own in caveats.groupby("component", sort=False)}
         )
         notes.append(f"The comparison with {reference.origin.name} is not like for like. {' '.join(said)}")
+    if absent := [name for name in tables["association"]["component"] if name not in reference.components]:
+        notes.append(f"{reference.origin.name} has no {listing(absent)} model, so TWP-17's stands in for it.")
     if shared := int(within_years(data.records, reference.years).sum()):
         notes.append(
             f"{counted(shared, 'record')} overlap {years_text(reference.years)}, the years that "

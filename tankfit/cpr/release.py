@@ -192,11 +192,10 @@ def _notes(scores: Scores) -> list[str]:
             "CPR is an extrapolation, and its interval does not allow for that."
         )
     used = source_columns(name for own in scores.model.components.values() for name in own.design.variables)
-    differing = [name for name in CAR_COLUMNS if name in scores.cars and scores.cars[name].nunique() > 1]
-    if ignored := [name for name in differing if name not in (*used, "bottom_fittings")]:
-        notes.append(
-            f"The cars differ in {listing(ignored)}, for which the model has no term, so it shows no effect."
-        )
+    if ignored := [name for name in CAR_COLUMNS if name not in (*used, "bottom_fittings")]:
+        notes.append(f"The model has no term for {listing(ignored)}, so a car's CPR shows no effect of that.")
+    if "car_class" not in scores.cars or scores.cars["car_class"].isna().any():
+        notes.append("A car with no car_class loses quantities as a non-pressure car does.")
     if any(cell.gallons is None for cell in scores.model.losses):
         notes.append(
             "CPR>X and EQR are derived, not published: they rest on Table 10's bins and on shares above 100 "

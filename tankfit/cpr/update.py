@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from tankfit.cpr import terms
 from tankfit.cpr.external import new_records
 from tankfit.cpr.extract import (
@@ -19,10 +22,10 @@ from tankfit.cpr.extract import (
 )
 from tankfit.cpr.model import CprModel, ModelSource, load_model
 from tankfit.cpr.recipe import CprRecipe
-from tankfit.cpr.standard import standard_comparison
+from tankfit.cpr.standard import beside, standard_cprs
 from tankfit.cpr.updating import Updated, unchanged, update_component
 from tankfit.data.recipes import RecipeSource
-from tankfit.errors import InputError, counted
+from tankfit.errors import InputError, counted, listing
 from tankfit.results import SYNTHETIC, Attachment, Provenance, Result, announce, stack
 from tankfit.stats.posterior import Draws
 
@@ -84,16 +87,36 @@ def update(
     provenance = Provenance(data.table.origins, study.origin, prior.origin, seed, settings)
     updated = _model(prior, parts, data, provenance)
     tables = stack({name: part.tables for name, part in parts.items()}, "component") | data.tables()
-    tables["standard_cars"] = standard_comparison(updated, prior, "prior", study.fit.confidence)
-    notes = (*by_component({name: part.notes for name, part in parts.items()}), *data.notes, *prior.cautions)
+    level, samples = study.fit.confidence, {name: part.draws for name, part in parts.items()}
+    cars = standard_cprs(updated, level, samples)
+    updated = updated.model_copy(
+        update={"cautions": updated.cautions + _skewness(cars, standard_cprs(updated, level))}
+    )
+    tables["standard_cars"] = beside(cars, prior, "prior", level)
+    notes = (
+        *by_component({name: part.notes for name, part in parts.items()}),
+        *data.notes,
+        *updated.cautions,
+    )
     draws = Draws(
-        {name: part.draws for name, part in parts.items()},
+        samples,
         {name: part.model.terms for name, part in parts.items()},
         {"warnings": " ".join([SYNTHETIC] * updated.synthetic + updated.cautions)},
     )
     return announce(
         UpdateResult(frames=tables, notes=notes, provenance=provenance, model=updated, draws=draws)
     )
+
+
+def _skewness(sampled: pd.DataFrame, normal: pd.DataFrame) -> list[str]:
+    """model.json keeps only the posterior's mean and covariance, which may not do it justice."""
+    gaps = np.abs(np.log(normal[["lower", "upper"]] / sampled[["lower", "upper"]])).max(axis=1)
+    if not len(cars := sampled.loc[gaps > np.log(1.25), "car"]):
+        return []
+    return [
+        f"The posterior is skewed, so this model's CPRs and limits are rough for {listing(cars, 4)}. Use the "
+        "limits in the update's own report, or give new terms a tighter prior."
+    ]
 
 
 def _without_overlap(data: Extract, prior: CprModel, allowed: bool) -> Extract:

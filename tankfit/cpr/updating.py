@@ -12,7 +12,7 @@ from tankfit.cpr.candidates import reference_first
 from tankfit.cpr.external import NewRecords, drift, speed_bands
 from tankfit.cpr.features import COMPONENTS
 from tankfit.cpr.model import ComponentModel, CprModel
-from tankfit.cpr.pool import WATCHED, data_ranges
+from tankfit.cpr.pool import WATCHED, data_ranges, levels_seen, typical_values
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.errors import counted, listing, p_statement
 from tankfit.regression.design import Design
@@ -55,7 +55,9 @@ def update_component(new: NewRecords, model: CprModel, name: str, recipe: CprRec
     root = block_diag(prior.root / np.sqrt(rules.discount), np.diag(rules.new_term_sd / scales))
     for place in range(len(prior.terms), len(mean)):
         # A new measurement acts about its mean, lest its prior move every car's logit.
-        if not np.isin(X[:, place], (0, 1)).all():
+        # One that an indicator switches on must leave the other cars alone.
+        names = terms.variables([design.names[place]])
+        if not any(terms.predictors()[v] or new.records[v].isin((0, 1)).all() for v in names):
             root[0, place] = -X[:, place].mean() * root[place, place]
     own_seed = [seed, COMPONENTS.index(name)]
     posterior = logit_posterior(X, new.outcomes, mean, root, rules.draws, own_seed)
@@ -65,8 +67,11 @@ def update_component(new: NewRecords, model: CprModel, name: str, recipe: CprRec
         covariance=posterior.cov.tolist(),
         levels={key: list(levels) for key, levels in design.levels.items()},
         ranges=_widened(prior, data_ranges(new.records, design.names)),
-        typical={v: float(new.records[v].mean()) for v in design.variables if v not in design.levels}
-        | prior.typical,
+        seen={
+            key: sorted({*levels, *levels_seen(new.records).get(key, [])})
+            for key, levels in prior.seen.items()
+        },
+        typical=typical_values(new.records, design) | prior.typical,
         records=prior.records + len(X),
         events=prior.events + int(new.outcomes.sum()),
     )
@@ -90,7 +95,7 @@ def update_component(new: NewRecords, model: CprModel, name: str, recipe: CprRec
         "component_records": new.accounting,
     }
     cautions = [] if posterior.reliable else [posterior.failure(f"the {name} model")]
-    return Updated(updated, posterior.draws, tables, [*cautions, *new.notes, *notes], cautions)
+    return Updated(updated, posterior.draws, tables, [*new.notes, *notes], cautions)
 
 
 def _extended(

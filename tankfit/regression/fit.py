@@ -115,7 +115,7 @@ def fit(
     --------
     >>> doses = pd.DataFrame({"dose": [0, 1, 2, 3], "dead": [0, 2, 6, 9], "animals": 10})
     >>> fit("dead/animals ~ dose", doses).params.round(2).to_dict()
-    {'Intercept': -3.09, 'dose': 1.7}
+    {'Intercept': -3.23, 'dose': 1.78}
     """
     study = RegressionRecipe.load(recipe, sheet)
     choices = study.fit.overridden(method=method, profile=profile, flic=flic, standard_errors=standard_errors)

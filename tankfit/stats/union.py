@@ -8,9 +8,12 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import expit, ndtri
 
-#: Gauss–Hermite nodes for the second, third and fourth most uncertain events.
+#: Gauss–Hermite nodes for the second, third and fourth most uncertain events, where the first dominates.
 _NODES = (9, 4, 2)
-_BLOCK = 1024
+#: Elsewhere, a lattice rule: its number of points and its generator.
+_LATTICE = (389, (1, 144, 119))
+#: Nodes times cases in a block that fits the processor's cache.
+_CELLS = 75_000
 _STEPS = 5
 
 
@@ -23,30 +26,54 @@ def union_interval(
     and the others by quadrature, so the limits are those of a long simulation without its noise or cost.
     """
     z = float(ndtri(0.5 + level / 2))
-    rules = [hermegauss(count) for count in _NODES]
-    nodes = np.array(list(product(*(rule[0] for rule in rules))), np.float32).T
-    weights = np.prod(list(product(*(rule[1] / rule[1].sum() for rule in rules))), axis=1).astype(np.float32)
+    centres, spreads = np.clip(logits, -40, 15), np.clip(errors, 1e-4, 10)
+    widths = expit(centres + z * spreads) - expit(centres - z * spreads)
+    order = np.argsort(-widths, axis=0)
+    centres, spreads, widths = (
+        np.take_along_axis(side, order, 0).astype(np.float32) for side in (centres, spreads, widths)
+    )
+    # A lesser event that is both wide and skewed has a long tail, which a few nodes would miss.
+    hard = (widths[1:] * spreads[1:] * [[0.7], [1], [1.5]]).max(axis=0) > 0.25 * widths[0]
     limits = np.empty((2, logits.shape[1]))
 
-    def solve(start: int) -> None:
-        block = slice(start, start + _BLOCK)
-        centre, spread = np.clip(logits[:, block], -40, 15), np.clip(errors[:, block], 1e-4, 10)
-        order = np.argsort(expit(centre - z * spread) - expit(centre + z * spread), axis=0)
-        centre, spread = (np.take_along_axis(side, order, 0).astype(np.float32) for side in (centre, spread))
-        rest = np.zeros((len(weights), centre.shape[1]), np.float32)
+    def solve(cases: np.ndarray, nodes: np.ndarray, weights: np.ndarray) -> None:
+        centre, spread = centres[:, cases], spreads[:, cases]
+        rest = np.zeros((len(weights), len(cases)), np.float32)
         for event in range(1, 4):
             odds = _scaled(
                 np.exp(np.minimum(centre[event] + np.outer(nodes[event - 1], spread[event]), 20)), factor
             )
             rest += odds + rest * odds
         for side, target in enumerate((-z, z)):
-            limits[side, block] = expit(
+            limits[side, cases] = expit(
                 _percentile(centre, spread, rest, weights, target, factor).astype(float)
             )
 
+    blocks = [
+        (block, nodes, weights)
+        for cases, (nodes, weights) in (
+            (np.flatnonzero(~hard), _gauss_hermite()),
+            (np.flatnonzero(hard), _lattice()),
+        )
+        for block in np.array_split(cases, 1 + len(cases) * len(weights) // _CELLS)
+    ]
     with ThreadPoolExecutor(os.cpu_count()) as pool:  # NumPy releases the interpreter's lock.
-        list(pool.map(solve, range(0, logits.shape[1], _BLOCK)))
+        list(pool.map(lambda block: solve(*block), blocks))
     return limits[0], limits[1]
+
+
+def _gauss_hermite() -> tuple[np.ndarray, np.ndarray]:
+    rules = [hermegauss(count) for count in _NODES]
+    nodes = np.array(list(product(*(rule[0] for rule in rules))), np.float32).T
+    return nodes, np.prod(list(product(*(rule[1] / rule[1].sum() for rule in rules))), axis=1).astype(
+        np.float32
+    )
+
+
+def _lattice() -> tuple[np.ndarray, np.ndarray]:
+    count, generator = _LATTICE
+    shares = (np.outer(generator, np.arange(count) + count // 3) % count + 0.5) / count
+    return ndtri(shares).astype(np.float32), np.full(count, 1 / count, np.float32)
 
 
 def _scaled(odds: np.ndarray, factor: float) -> np.ndarray:

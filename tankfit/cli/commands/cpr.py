@@ -31,6 +31,7 @@ def command(
     head_shield: Annotated[str | None, _option("head-shield", "none|half|full")] = None,
     top_fittings_protection: Annotated[str | None, _option("top-fittings-protection", "yes|no")] = None,
     bottom_fittings: Annotated[str | None, _option("bottom-fittings", "yes|no")] = None,
+    car_class: Annotated[str | None, _option("car-class", "CLASS", "Such as 111, 117 or 105.")] = None,
     capacity: Annotated[str | None, _option("capacity", "GAL", "By default 30,000.")] = None,
     others: Annotated[
         list[str] | None, _option("set", "COLUMN=VALUE", "Any other column of an extract.")
@@ -58,6 +59,7 @@ def command(
         "head_shield": head_shield,
         "top_fittings_protection": top_fittings_protection,
         "bottom_fittings": bottom_fittings,
+        "car_class": car_class,
         "capacity": capacity,
     }
     choices: dict[str, Any] = {"car": car or (), "over": over or (), "fra_multiplier": fra_multiplier}

@@ -43,8 +43,11 @@ def page(result: Result) -> Page:
     opening += [Table(unexpected, "Unexpected", _HEADINGS | {"note": "Note"})] if len(unexpected) else []
     known: list[Block] = []
     for note, rows in checks[checks["status"] == KNOWN].groupby("note", sort=False):
-        caption = f"{listing(rows['source'].unique(), 3)}. {note}"
-        known.append(Table(rows, caption, {name: _HEADINGS[name] for name in list(_HEADINGS)[1:]}))
+        caption = listing(rows["source"].unique(), 3, "; ")
+        known += [
+            Table(rows, caption, {name: _HEADINGS[name] for name in list(_HEADINGS)[1:]}),
+            Text(str(note)),
+        ]
     every = [
         Table(
             rows,

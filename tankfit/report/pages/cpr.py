@@ -131,7 +131,15 @@ def _curves(curves: pd.DataFrame) -> Figure:
         for axes, (variable, label) in zip(canvas.subplots(1, 2), labels.items(), strict=True):
             for place, (row, own) in enumerate(curves[curves["variable"] == variable].groupby("row")):
                 colour, name = COLOURS[place], f"{row}. {str(own['car'].iloc[0])[:45]}"
-                axes.fill_between(own["value"], own["lower"], own["upper"], color=colour, alpha=0.1, lw=0)
+                axes.fill_between(
+                    own["value"],
+                    own["lower"],
+                    own["upper"],
+                    ~own["extrapolated"],
+                    color=colour,
+                    alpha=0.1,
+                    lw=0,
+                )
                 axes.plot(own["value"], own["cpr"], ":", color=colour)
                 within = own["cpr"].mask(own["extrapolated"])
                 axes.plot(own["value"], within, color=colour, marker=MARKERS[place], markevery=5, label=name)
@@ -141,7 +149,7 @@ def _curves(curves: pd.DataFrame) -> Figure:
     return Figure(
         draw,
         "The first cars' CPRs, with their limits. All else stays as given, the number of cars derailed too, though "
-        "faster accidents derail more. A dotted line lies beyond the model's data.",
+        "faster accidents derail more. A dotted line is beyond the model's data.",
         "Curves of CPR against train speed, and against tank thickness, with bands for their limits.",
         3.8,
     )

@@ -27,7 +27,7 @@ def page(result: Result) -> Page:
     cars = tables["standard_cars"]
     everyday = cars[cars["car"].str.fullmatch("DOT-11(1|7J|7R)|CPC-1232")].drop(columns="outside")
     headings = {"term": "Term", "prior": "Prior", "prior_se": "SD", "estimate": "Posterior", "se": "SD"}
-    headings |= limit_headings(result) | {"new": "New term"}
+    headings |= limit_headings(result) | ({"new": "New term"} if tables["coefficients"]["new"].any() else {})
     coefficients: list[Block] = [
         Text(UNITS),
         cpr_parts.forest(
