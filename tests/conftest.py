@@ -1,11 +1,15 @@
 import json
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 
+import tankfit
 from tankfit.cli import main
 
+# The tests run on every core already, so each keeps to one thread.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 SHARED = Path(__file__).parents[2] / "shared"
 
 
@@ -46,3 +50,36 @@ def cli(capsys, monkeypatch):
         return Run(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def extract():
+    """A synthetic extract the size of TWP-17's. Tests must not change it."""
+    return tankfit.simulate(seed=1).extract
+
+
+@pytest.fixture(scope="session")
+def recent():
+    """A synthetic extract from after TWP-17's years."""
+    return tankfit.simulate(records=2500, years=(2012, 2024), seed=2).extract
+
+
+@pytest.fixture(scope="session")
+def refitted(extract):
+    return tankfit.refit(extract, terms="published")
+
+
+@pytest.fixture(scope="session")
+def selected(extract):
+    return tankfit.refit(extract, repeats=1, jobs=1)
+
+
+@pytest.fixture
+def recipe_file(tmp_path):
+    """Write a recipe from its text, and give its path."""
+
+    def write(text):
+        (path := tmp_path / "recipe.toml").write_text(text, encoding="utf-8")
+        return path
+
+    return write

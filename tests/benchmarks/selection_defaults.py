@@ -4,21 +4,19 @@ For each setting it reports the held-out deviance over that of a fit with the tr
 the noise kept. Cross-validation is run once a fit, not six times, to keep the study to some minutes.
 """
 
-import sys
-import warnings
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 import tankfit
-from tankfit import parallel
 from tankfit.cpr import terms
 from tankfit.cpr.candidates import candidate_design
 from tankfit.cpr.extract import load_extract
 from tankfit.cpr.pool import pool_of
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.regression.design import Column
+from tests.benchmarks.studies import count_asked, over_seeds
 
 NOISE = [f"noise{number}" for number in range(12)]
 GAMMAS = (3, 8, 15, 30)
@@ -37,7 +35,6 @@ def with_noise(pool, rng):
 
 
 def trial(seed, gammas, criteria):
-    warnings.simplefilter("ignore")
     recipe, rng, rows = CprRecipe.load(), np.random.default_rng(seed), []
     train, test = (
         load_extract(tankfit.simulate(records=size, seed=2 * seed + part).extract, recipe)
@@ -70,9 +67,9 @@ def deviance(found, later):
 
 
 if __name__ == "__main__":
-    seeds = int(sys.argv[1]) if len(sys.argv) > 1 else 12
-    tasks = {seed: (seed, GAMMAS, ("bic", "aic", "gcv", "cv")) for seed in range(seeds)}
-    found = pd.concat(table for _, table in parallel.run(trial, tasks))
+    found = over_seeds(trial, seeds := count_asked(20), GAMMAS, ("bic", "aic", "gcv", "cv")).drop(
+        columns="seed"
+    )
     print(f"Means over {seeds} extracts")
     by_component = found.pivot_table("excess deviance %", ["criterion", "gamma"], "component")
     print(

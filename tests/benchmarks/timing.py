@@ -1,7 +1,10 @@
 """What the benchmarks share. Run each as `python -m tests.benchmarks.NAME` from the checkout."""
 
+import contextlib
 import os
 import platform
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -27,3 +30,21 @@ def peak_megabytes():
 
 def machine():
     return f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+
+
+def run_command(*arguments, sampled=True):
+    """Run tankfit. Gives the seconds taken, and the peak megabytes of it and its workers together."""
+    import psutil
+
+    start, peak = time.perf_counter(), 0
+    command = [sys.executable, "-m", "tankfit", *map(str, arguments)]
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while sampled and process.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            peak = max(
+                peak, sum(one.memory_info().rss for one in [process, *process.children(recursive=True)])
+            )
+        time.sleep(0.1)
+    if process.wait():
+        raise RuntimeError(f"Failed: {command}")
+    return time.perf_counter() - start, peak / 1e6

@@ -1,3 +1,6 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +9,7 @@ from scipy.special import expit
 from tankfit.cpr.cars import named_car
 from tankfit.cpr.model import load_model
 from tankfit.cpr.predict import Scores
+from tankfit.derailment.model import load_derailments
 from tankfit.derailment.train import train_releases
 
 DESIGNS = ["DOT-111", "DOT-117J"]
@@ -200,3 +204,10 @@ def test_mistakes_are_refused_with_a_remedy(cli, arguments, message):
 def test_a_consists_faults_name_their_row(cli, write, row, message):
     run = cli("train", write("consist.csv", f"position,car\n5,DOT-111\n{row}\n"))
     assert run.status == 2 and message in run.err
+
+
+def test_a_format_1_fit_loads_whole_and_gives_what_it_gave():
+    path = Path(__file__).parents[1] / "fixtures" / "derailment-1.json"
+    assert json.loads(load_derailments(path).to_json()) == json.loads(path.read_text("utf-8"))
+    distribution = train_releases(derailments=path, scenarios=False).tables()["distribution"]
+    assert distribution["probability"][0] == pytest.approx(0.495790, abs=1e-6)
