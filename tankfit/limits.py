@@ -4,11 +4,15 @@ from tankfit.errors import InputError
 
 ROWS = 5_000_000
 UNPACKED_BYTES = 1_000_000_000
+LINE_BYTES = 1_000_000
 SHEET_CELLS = 50_000_000
 DESIGN_COLUMNS = 500
 DESIGN_CELLS = 250_000_000
 FORMULA_CHARACTERS = 4_000
 FORMULA_TERMS = 500
+#: The products that (a + b + …)^n is expanded through, before repeats are dropped.
+FORMULA_CROSSINGS = 100_000
+TERM_FACTORS = 8
 RECIPE_BYTES = 1_000_000
 SAVED_BYTES = 50_000_000
 

@@ -5,14 +5,15 @@ The text is parsed and interpreted here against an allow-list. It never reaches 
 
 import ast
 import re
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from tankfit.errors import InputError, listing
+from tankfit.data import cells
+from tankfit.errors import InputError, listing, suggestion
 
 FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "I": lambda values: values,
@@ -42,6 +43,20 @@ _COMPARISONS: dict[type, Callable[..., Any]] = {
     ast.GtE: np.greater_equal,
 }
 _DEEPEST = 50
+NAME = r"[^\W\d][\w.]*"
+QUOTED = r"""(?:`[^`]*`|"[^"]*"|'[^']*')"""
+# A name is a column unless a bracket or a lone = follows it, as for a function or its option.
+_TOKEN = re.compile(rf"(?P<column>`[^`]*`|(?>{NAME})(?!\s*(?:\(|=(?!=))))|{QUOTED}|{NAME}|\d[\w.]*|\^")
+_SPELLINGS = {"^": "**", "as.factor": "factor", "TRUE": "True", "FALSE": "False"} | {
+    word: word for word in ("True", "False")
+}
+#: What to write in place of the functions that users of R, patsy and SAS try most.
+_INSTEAD = {
+    "poly": "For a polynomial, write x + I(x^2).",
+    "cbind": "For counts, write events/trials ~ ….",
+    "ifelse": "For an indicator, write I(x > 2).",
+    "ln": "The natural logarithm is log().",
+}
 Columns = Mapping[str, Any]
 
 
@@ -61,37 +76,61 @@ class Expression:
 
 
 def syntax_tree(text: str) -> ast.expr:
-    """Parse text in which ^ is a power and `back quotes` hold any column name."""
-    quoted: dict[str, str] = {}
+    """Parse text in which ^ is a power, a name may hold dots, and `back quotes` hold any column name."""
+    names: dict[str, str] = {}
 
     def stand_in(match: re.Match[str]) -> str:
-        if match[0].startswith("`"):
-            quoted[name := f"quoted_column_{len(quoted)}"] = match[0][1:-1]
+        if match[0] in _SPELLINGS:
+            return _SPELLINGS[match[0]]
+        if match["column"]:
+            names[name := f"column_{len(names)}"] = match["column"].strip("`")
             return name
-        return "**" if match[0] == "^" else match[0]
+        return match[0]
 
     try:
-        tree = ast.parse(re.sub(r"""`[^`]*`|"[^"]*"|'[^']*'|\^""", stand_in, text).strip(), mode="eval").body
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(_TOKEN.sub(stand_in, text).strip(), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise InputError(f"{text} is not an expression that a formula can hold.") from None
+        raise InputError(
+            f"{text[:200]} is not an expression that a formula can hold. Check its brackets and quotation "
+            "marks, and put a name with spaces in `back quotes`."
+        ) from None
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):
-            node.id = quoted.get(node.id, node.id)
+            node.id = names.get(node.id, node.id)
     return tree
 
 
-@lru_cache(maxsize=1024)
-def parse_expression(text: str) -> Expression:
-    """Check text against the allow-list."""
-    return from_tree(syntax_tree(text), text)
+def tidied(text: str) -> str:
+    """An expression with regular spacing, so that one typed in two ways is one term."""
+    tree = syntax_tree(text)
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name) and (not re.fullmatch(NAME, node.id) or node.id in _SPELLINGS):
+            node.id = f"`{node.id}`"
+    try:
+        plain = ast.unparse(tree)
+    except (RecursionError, ValueError):
+        raise InputError(_too_deep(text)) from None
+    return re.sub(rf"({QUOTED})|\*\*", lambda match: match[1] or "^", plain) if "^" in text else plain
+
+
+def _too_deep(text: str) -> str:
+    return f"{text[:60]}… is nested too deeply. Compute it as a column of the table."
 
 
 def from_tree(tree: ast.expr, text: str) -> Expression:
+    """Check a syntax tree against the allow-list."""
     variables: list[str] = []
     compute = _compiled(tree, text, variables, 0)
     if not variables:
         raise InputError(f"{text} uses no column.")
-    return Expression(tuple(dict.fromkeys(variables)), compute, isinstance(tree, ast.Name))
+    return Expression(
+        tuple(dict.fromkeys(variables)), compute, isinstance(tree, ast.Name) or _is_quoting(tree)
+    )
+
+
+def _is_quoting(tree: ast.expr) -> bool:
+    return isinstance(tree, ast.Call) and isinstance(tree.func, ast.Name) and tree.func.id == "Q"
 
 
 def _compiled(node: ast.expr, text: str, variables: list[str], depth: int) -> Callable[[Columns], Any]:
@@ -100,9 +139,13 @@ def _compiled(node: ast.expr, text: str, variables: list[str], depth: int) -> Ca
         return lambda columns: function(*(_numeric(part(columns), text) for part in parts))
 
     if depth > _DEEPEST:
-        raise InputError(f"{text[:60]}… is nested too deeply. Compute it as a column of the table.")
+        raise InputError(_too_deep(text))
+    hint = ""
     match node:
-        case ast.Name(id=name):
+        case (
+            ast.Name(id=name)
+            | ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(str() as name)], keywords=[])
+        ):
             variables.append(name)
             return lambda columns: np.asarray(columns[name])
         case ast.Constant(value=int() | float() as value) if abs(value) < 1e300:
@@ -127,21 +170,26 @@ def _compiled(node: ast.expr, text: str, variables: list[str], depth: int) -> Ca
             keywords=[],
         ) if name in FUNCTIONS:
             return applied(FUNCTIONS[name], argument)
+        case ast.Call(func=ast.Name(id=name)) if name not in (known := [*FUNCTIONS, "C", "offset"]):
+            hint = f" {_INSTEAD[name]}" if name in _INSTEAD else suggestion(name, known)
     raise InputError(
-        f"{text} is not allowed in a formula. Use columns, numbers, + - * / ^, comparisons, C(), offset() and "
-        f"the functions {listing(FUNCTIONS)}; compute anything else as a column of the table."
+        f"{text} is not allowed in a formula.{hint} Use columns, numbers, + - * / ^, comparisons, C(), "
+        f"offset() and the functions {listing(FUNCTIONS)}; compute anything else as a column of the table."
     )
 
 
 def _numeric(values: Any, text: str) -> Any:
     if isinstance(values, np.ndarray) and values.dtype.kind not in "iufb":
         raise InputError(f"{text} does arithmetic on a column of text. Use the column as a factor, with C().")
-    return values
+    return np.asarray(values, float)
 
 
 def _equals(values: Any, word: str, wanted: bool, text: str) -> np.ndarray:
     values = np.asarray(values)
     if values.dtype.kind in "iufb":
+        known = ~np.isnan(values)
+        if cells.key(word) in cells.BOOLEANS and np.isin(values[known], (0, 1)).all():
+            return np.where(known, (values == cells.BOOLEANS[cells.key(word)]) == wanted, np.nan)
         raise InputError(
             f"{text} compares text with a column of numbers or of yes/no (1/0). Compare a number."
         )

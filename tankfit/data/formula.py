@@ -9,8 +9,12 @@ from typing import Any
 
 from tankfit import limits
 from tankfit.data import cells
-from tankfit.data.expressions import Expression, from_tree, syntax_tree
+from tankfit.data.expressions import NAME, QUOTED, Expression, from_tree, syntax_tree, tidied
 from tankfit.errors import InputError
+
+#: What Word and Outlook put in place of the characters typed.
+_TYPESET = str.maketrans("“”‘’–−∼", "\"\"''--~")
+_FEWER = "Use fewer interactions."
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,17 @@ def parse_factor(text: str) -> Factor:
     """Read ``x``, ``log(x)``, ``C(g)``, ``C(g, ref="a")`` or ``C(g, Treatment("a"))``."""
     label = text[1:-1] if re.fullmatch(r"`[^`]*`", text) else text
     match syntax_tree(text):
+        case (
+            ast.Call(
+                func=ast.Name(id="relevel"),
+                args=[ast.Call(func=ast.Name(id="factor"), args=[inner], keywords=[])],
+                keywords=[ast.keyword(arg="ref", value=level)],
+            )
+            | ast.Call(
+                func=ast.Name(id="relevel"), args=[inner], keywords=[ast.keyword(arg="ref", value=level)]
+            )
+        ):
+            return Factor(label, from_tree(inner, text), True, _reference(level, text))
         case ast.Call(func=ast.Name(id="C" | "factor"), args=[inner, *rest], keywords=keywords):
             options = [*rest, *(keyword.value for keyword in keywords if keyword.arg in ("ref", "contrasts"))]
             if len(options) > 1 or len(options) != len(rest) + len(keywords):
@@ -66,6 +81,8 @@ def parse_factor(text: str) -> Factor:
 
 def _reference(node: ast.expr, text: str) -> str:
     match node:
+        case ast.Constant(value=bool() as flag):
+            return str(int(flag))
         case ast.Constant(value=str() | int() | float() as level):
             return cells.text(level)
         case ast.Call(
@@ -78,16 +95,20 @@ def _reference(node: ast.expr, text: str) -> str:
 def parse_formula(text: str) -> Formula:
     """Parse ``y ~ x + C(g)`` or ``events/trials ~ …``, refusing anything off the allow-list."""
     limits.enforce(len(text), limits.FORMULA_CHARACTERS, "The formula", "characters", "Use fewer terms.")
-    sides = re.fullmatch(r"((?:`[^`]*`|[^~`])+)~(.*\S.*)", " ".join(text.split()))
+    typed = re.sub(
+        r"(`[^`]*`|\"[^\"]*\")|.", lambda m: m[1] or m[0].translate(_TYPESET), " ".join(text.split())
+    )
+    sides = re.fullmatch(r"((?:`[^`]*`|[^~`])+)~(.*\S.*)", typed)
     if not sides:
         raise InputError(f"The formula {text!r} needs a response, a ~ and terms, as in y ~ x + C(g).")
-    name = r"\s*(`[^`]+`|[^\W\d][\w.]*)\s*"
+    name = rf"\s*(`[^`]+`|{NAME})\s*"
     if counts := re.fullmatch(f"{name}(?:/{name})?", sides[1]):
         events, trials = (part and f"`{part.strip('`')}`" for part in counts.groups())
     else:
         events, trials = sides[1].strip(), None
     terms, offsets, intercept = [], [], False
     for factors in _expanded(sides[2]):
+        limits.enforce(len(factors), limits.TERM_FACTORS, "The formula", "factors in a term", _FEWER)
         if factors == ("1",):
             intercept = True
         elif len(factors) == 1 and factors[0].startswith("offset("):
@@ -102,33 +123,62 @@ def parse_formula(text: str) -> Formula:
     return formula
 
 
+def _masked(right_side: str) -> tuple[str, dict[str, str]]:
+    """The terms with a name of ours for each factor, and the factors' text by those names.
+
+    formulaic would rewrite a call as Python, for which ^ is not a power: I((x - 1)^2) would lose its brackets.
+    """
+    names: dict[str, str] = {}
+    masked, rest = "", right_side
+    while found := re.search(rf"%in%|\d[\w.]*|`[^`]+`|(?:{NAME} ?)\(|\{{|{NAME}|[`\"'\[]", rest):
+        end = _closed(rest, found.start()) if found[0][-1] in "({" else found.end()
+        piece = rest[found.start() : end]
+        if piece in "`\"'[":
+            raise InputError(
+                f"The formula's terms hold a stray {piece}. Put a name with spaces in `back quotes`, and name a "
+                'reference level as C(column, ref="level").'
+            )
+        if piece != "%in%" and not piece[0].isdigit():
+            inner = piece[1:-1] if piece[0] in "{`" else piece
+            factor = tidied(inner) if piece[-1] in ")}" else f"`{inner}`"
+            piece = f" {names.setdefault(factor, f'factor_{len(names)}')} "
+        masked, rest = masked + rest[: found.start()] + piece, rest[end:]
+    return masked + rest, {name: factor for factor, name in names.items()}
+
+
+def _closed(text: str, start: int) -> int:
+    """The place after the bracket that closes the first one from `start`."""
+    depth = 0
+    for mark in re.compile(rf"{QUOTED}|[(){{}}]").finditer(text, start):
+        depth += {"(": 1, "{": 1, ")": -1, "}": -1}.get(mark[0], 0)
+        if not depth:
+            return mark.end()
+    raise InputError(f"In the formula, {text[start : start + 60]} lacks a closing bracket.")
+
+
 def _expanded(right_side: str) -> list[tuple[str, ...]]:
     from formulaic import Formula as Expansion
-    from formulaic.errors import FormulaicError
     from formulaic.parser import DefaultFormulaParser
 
-    try:
-        size = _most_terms(DefaultFormulaParser().get_ast(right_side))
-        limits.enforce(size - 1, limits.FORMULA_TERMS, "The formula", "terms", "Use fewer interactions.")
-        expansion: Any = Expansion(right_side, _ordering="none")
-        return [
-            tuple(f"`{f.expr}`" if f.eval_method.value == "lookup" else f.expr for f in term.factors)
-            for term in expansion
-        ]
-    except InputError:
-        raise
-    except (
-        FormulaicError,
-        SyntaxError,
-        ValueError,
-        RecursionError,
-        MemoryError,
-        AttributeError,
-        TypeError,
-    ) as error:
-        reason = re.sub(r"\x1b\[[\d;]*m", "", str(error)).partition("\n")[0]
+    masked, factors = _masked(right_side)
+    if stray := re.search(r"[^\w\s+\-*/:^()%]", masked):
         raise InputError(
-            f"The formula's terms, {right_side.strip()[:200]}, cannot be read: {reason}"
+            f"The formula's terms hold {stray[0]}, which is not supported. Join terms with + or *, and put "
+            "arithmetic and comparisons inside I()."
+        )
+    try:
+        size = _most_terms(DefaultFormulaParser().get_ast(masked))
+        limits.enforce(size - 1, limits.FORMULA_TERMS, "The formula", "terms", _FEWER)
+        expansion: Any = Expansion(masked, _ordering="none")
+        return [tuple(factors.get(factor.expr, factor.expr) for factor in term.factors) for term in expansion]
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # formulaic lets Python's own errors through for some malformed terms.
+        reason = re.sub(r"\x1b\[[\d;]*m| \(tip.*", "", str(error)).partition("\n")[0]
+        reason = re.sub(r"factor_\d+", lambda name: factors.get(name[0], name[0]).strip("`"), reason)
+        raise InputError(
+            f"The formula's terms, {right_side.strip()[:200]}, cannot be read: {reason} Join terms with +, put "
+            "arithmetic inside I(), and put a name with spaces in `back quotes`."
         ) from None
 
 
@@ -137,17 +187,18 @@ def _most_terms(node: Any) -> int:
     if not hasattr(node, "operator"):
         return 1
     symbol = node.operator.symbol
-    if symbol in ("~", "|", "."):
-        raise InputError(f"The formula's terms hold {symbol}, which is not supported. List the terms with +.")
     sizes = [_most_terms(argument) for argument in node.args]
+    if symbol in ("*", ":") and sizes == [1, 1] and str(node.args[0]) == str(node.args[1]):
+        raise InputError("In a formula, x*x is just x, not its square as in SAS. Write x + I(x^2).")
     if symbol in ("**", "^"):
         if sizes[0] == 1:
             # As in R, x^2 would cross x with itself and silently give x.
             raise InputError("In a formula, ^ and ** cross terms. For a power, write I(x^2).")
-        order = int(str(node.args[1].token))
-        limits.enforce(
-            sizes[0] ** min(order, 30), 100_000, "The formula", "crossings", "Use fewer interactions."
-        )
+        power = str(getattr(node.args[1], "token", ""))
+        if not power.isdecimal() or not (order := int(power)):
+            raise InputError("In a formula, ^ crosses terms up to a whole number, as in (a + b + c)^2.")
+        limits.enforce(order, limits.TERM_FACTORS, "The formula", "factors in a term", _FEWER)
+        limits.enforce(sizes[0] ** order, limits.FORMULA_CROSSINGS, "The formula", "crossings", _FEWER)
         return sum(math.comb(sizes[0], k) for k in range(1, order + 1))
     if symbol == ":":
         return math.prod(sizes)
