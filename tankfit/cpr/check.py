@@ -1,5 +1,7 @@
 """Everything that is wrong with an extract, in one pass, with the recipe lines that would mend it."""
 
+import contextlib
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +12,7 @@ from tankfit.cpr.extract import Extract, Sources, included, outcome_columns, rea
 from tankfit.cpr.features import source_columns
 from tankfit.cpr.model import load_model
 from tankfit.cpr.recipe import CprRecipe
-from tankfit.data.recipes import RecipeSource
+from tankfit.data.recipes import RecipeSource, bundled_recipes
 from tankfit.data.remedies import column_guesses, recipe_mapping
 from tankfit.data.schema import load_schema
 from tankfit.data.table import Table
@@ -27,7 +29,11 @@ class CheckResult(Result):
 
     def attachments(self) -> dict[str, Attachment]:
         header = "# Guesses by tankfit check. Confirm each line, then pass this file as --recipe.\n"
-        return {"suggested-recipe.toml": header + self.mapping} if self.mapping else {}
+        if (recipe := self.provenance.recipe) and (recipe.path or recipe.name in bundled_recipes()):
+            header += tomli_w.dumps(
+                {"extends": recipe.path.resolve().as_posix() if recipe.path else recipe.name}
+            )
+        return {"suggested-recipe.toml": f"{header}\n{self.mapping}\n"} if self.mapping else {}
 
 
 def check(
@@ -56,18 +62,44 @@ def check(
         table.settled(strict)
         data.require(needed)
     columns = _columns(data, needed, guesses)
-    mapping = _with_own(study, recipe_mapping(table, schema, guesses))
+    mapping = _mapping(extract, study, table, guesses)
     tables = data.tables() | {"columns": columns, "mapping": _flat(mapping)} | _usable(data, study)
     return announce(
         CheckResult(
             frames=tables,
-            notes=(*_notes(table, columns), *data.notes),
+            notes=(*_notes(table, columns), *_other_steels(table, study), *data.notes),
             provenance=Provenance(
                 table.origins, study.origin, settings={"records_included": len(data.records)}
             ),
-            mapping=tomli_w.dumps(mapping).strip(),
+            mapping=_toml(mapping),
         )
     )
+
+
+def _mapping(
+    extract: Sources, study: CprRecipe, table: Table, guesses: dict[str, str]
+) -> dict[str, dict[str, Any]]:
+    """Guesses for the headings, then for the cells that they bring to light, so that one paste is enough."""
+    schema = load_schema("extract")
+    mapping = _with_own(study, recipe_mapping(table, schema, guesses))
+    if guesses:
+        trial = study.model_copy(update={"columns": mapping["columns"]})
+        with contextlib.suppress(InputError):
+            mapping = _with_own(study, recipe_mapping(read_records(extract, trial), schema, guesses))
+    return mapping
+
+
+def _other_steels(table: Table, study: CprRecipe) -> list[str]:
+    columns = [table.frame[name] for name in ("shell_steel", "head_steel") if name in table.frame]
+    others = sorted(
+        {steel for column in columns for steel in column.dropna().unique()} - {*study.include.steels}
+    )
+    if not others:
+        return []
+    return [
+        f"Cars of other steels are left out: {listing(others)}. If one is a name for "
+        f"{listing(study.include.steels)}, map it in the recipe's [codes.shell_steel] and [codes.head_steel]."
+    ]
 
 
 def _columns(data: Extract, needed: list[str], guesses: dict[str, str]) -> pd.DataFrame:
@@ -107,15 +139,19 @@ def _with_own(study: CprRecipe, mapping: dict[str, dict[str, Any]]) -> dict[str,
         own = getattr(study, section)
         own = own if isinstance(own, dict) else own.model_dump(exclude_defaults=True)
         for key, value in own.items():
-            more = entries.get(key, type(value)())
-            entries[key] = (
-                value | more
-                if isinstance(value, dict)
-                else value + more
-                if isinstance(value, list)
-                else more or value
-            )
+            if isinstance(value, dict):
+                entries[key] = value | entries.get(key, {})
+            elif isinstance(value, list):
+                entries[key] = value + entries.get(key, [])
+            else:
+                entries.setdefault(key, value)
     return mapping
+
+
+def _toml(mapping: dict[str, dict[str, Any]]) -> str:
+    """The mapping with each list on one line, as a person would type it."""
+    text = re.sub(r"(?<=\[)\n +|,\n(?=\])", "", tomli_w.dumps(mapping))
+    return re.sub(r",\n +", ", ", text).strip()
 
 
 def _flat(mapping: dict[str, dict[str, Any]]) -> pd.DataFrame:

@@ -59,6 +59,10 @@ def workbook_rows(
                 )
             filled = suited
         rows = sheets[filled[0]].to_python(skip_empty_area=False)
+        # A cell merged down an accident's cars shows its value on all of them, but holds it only on the first.
+        for (top, left), (bottom, _) in sheets[filled[0]].merged_cell_ranges or []:
+            for row in rows[top + 1 : bottom + 1]:
+                row[left : left + 1] = rows[top][left : left + 1]
     return rows, filled[0], [title for title in names if title != filled[0]]
 
 

@@ -4,6 +4,7 @@ import datetime as dt
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,21 +14,8 @@ BOOLEANS = dict.fromkeys(["1", "y", "yes", "t", "true"], True) | dict.fromkeys(
     ["0", "n", "no", "f", "false"], False
 )
 _MISSING = {
-    "",
-    ".",
-    "?",
-    "-",
-    "--",
-    "–",
-    "—",
-    "na",
-    "n/a",
-    "#n/a",
-    "nan",
-    "null",
-    "unknown",
-    "unk",
-    "missing",
+    *("", ".", "?", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "unknown", "unk", "missing"),
+    *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz_"),  # SAS's special missing values
 }
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -36,9 +24,10 @@ _COMMA_DECIMAL = re.compile(
 )
 _COMMA_GROUPS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _SPACE_GROUPS = re.compile(r"[+-]?[1-9]\d{0,2}([ '’]\d{3})+([.,]\d*)?")
-_FRACTION = re.compile(r"(?:(\d+)[ -]+)?(\d+) ?/ ?(\d+)")
+_FRACTION = re.compile(r"(?:(\d{1,3})[ -]+)?(\d{1,3}) ?/ ?(\d{1,2})")
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _LOOKS_LIKE_DATE = re.compile(
-    r"\d{1,2}[-. ]+[a-z]{3}([- ]\d+)?|[a-z]{3}[- ]\d{1,4}|\d+[-/]\d+[-/]\d+( [\d:]+)?", re.IGNORECASE
+    rf"\d{{1,2}}[-. ]*{_MONTH}([- ]?\d+)?|{_MONTH}[- ]\d{{1,4}}|\d+[-/]\d+[-/]\d+( [\d:]+)?", re.IGNORECASE
 )
 
 
@@ -56,7 +45,9 @@ def text(cell: Any) -> str:
             if cell.isascii()
             else unicodedata.normalize("NFC", cell).strip().strip("\ufeff\u200b")
         )
-    if cell is None or pd.isna(cell):
+    if isinstance(cell, bytes):  # As pandas.read_sas gives text.
+        return text(cell.decode(errors="replace"))
+    if cell is None or pd.isna(cell) is True:
         return ""
     if isinstance(cell, float | np.floating) and cell.is_integer():
         return str(int(cell))
@@ -65,7 +56,7 @@ def text(cell: Any) -> str:
 
 def key(cell: Any) -> str:
     """Text for matching names and codes: lower case, with no spaces or punctuation and no zero padding."""
-    plain = text(cell).casefold()
+    plain = unicodedata.normalize("NFKC", text(cell)).casefold()
     if number := re.fullmatch(r"(-?)0*(\d+?)([.,]0*)?", plain):
         return number[1] + number[2]
     return plain if _PLAIN.fullmatch(plain) else re.sub(r"[\W_]", "", plain) or plain
@@ -79,28 +70,36 @@ def is_missing(cell: Any) -> bool:
     return text(cell).casefold() in _MISSING
 
 
+def is_date(cell: Any) -> bool:
+    return isinstance(cell, dt.date | dt.time | dt.timedelta) or bool(_LOOKS_LIKE_DATE.fullmatch(text(cell)))
+
+
 def decimal_mark(frame: pd.DataFrame, usual: str | None) -> str | None:
-    """The decimal mark that a table's unambiguous numbers use; None if they disagree or do not tell."""
-    sample = frame.iloc[:: len(frame) // 2000 + 1].to_numpy().ravel("K").tolist()
+    """The decimal mark that a table's unambiguous numbers use; `usual` if they disagree or do not tell."""
+    marks = decimal_marks(set(frame.iloc[:: len(frame) // 2000 + 1].to_numpy().ravel("K").tolist()))
+    return marks.pop() if len(marks) == 1 else usual
+
+
+def decimal_marks(distinct: Iterable[Any]) -> set[str]:
+    """The decimal marks of those cells that can be read in only one way."""
     marks = set()
-    for cell in {
-        cell.strip() for cell in set(sample) if isinstance(cell, str) and ("." in cell or "," in cell)
-    }:
+    for cell in (cell.strip() for cell in distinct if isinstance(cell, str) and ("." in cell or "," in cell)):
         if not _EITHER.fullmatch(cell):
             if _COMMA_DECIMAL.fullmatch(cell):
                 marks.add(",")
             elif "." in cell and (_PLAIN.fullmatch(cell) or _COMMA_GROUPS.fullmatch(cell)):
                 marks.add(".")
-    if len(marks) == 2:
-        return usual
-    return marks.pop() if marks else usual
+    return marks
 
 
 def number(cell: Any, decimal: str | None, fractions: bool = False) -> float:
-    """A cell as a finite number. `fractions` admits 7/16 and 1 1/8."""
+    """A cell as a finite number. `fractions` admits those of an inch, such as 7/16 and 1 1/8."""
     if isinstance(cell, dt.date | dt.time | dt.timedelta):
         raise CellError(_date_for_number(fractions))
-    value = _from_text(text(cell), decimal, fractions) if isinstance(cell, str | bytes) else float(cell)
+    if isinstance(cell, float | np.floating | np.integer | bool | np.bool_):
+        value = float(cell)
+    else:  # Only text can have a decimal comma; an int or a Decimal prints with a point.
+        value = _from_text(text(cell), decimal if isinstance(cell, str | bytes) else ".", fractions)
     if not math.isfinite(value):
         raise CellError("which is not a finite number. Correct it, or leave it blank if it is unknown.")
     return value
@@ -130,7 +129,7 @@ def _from_text(cell: str, decimal: str | None, fractions: bool) -> float:
         return float(cell.replace(".", "").replace(",", "."))
     if _SPACE_GROUPS.fullmatch(cell):
         return float(re.sub("[ '’]", "", cell).replace(",", "."))
-    if fractions and (parts := _FRACTION.fullmatch(cell)) and 0 < int(parts[3]) <= 64:
+    if fractions and (parts := _FRACTION.fullmatch(cell)) and int(parts[3]) in (2, 4, 8, 16, 32, 64):
         return int(parts[1] or 0) + int(parts[2]) / int(parts[3])
     if _LOOKS_LIKE_DATE.fullmatch(cell):
         raise CellError(_date_for_number(fractions))

@@ -3,7 +3,7 @@
 import calendar
 import datetime as dt
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from tankfit.data.cells import CellError, text
@@ -25,6 +25,22 @@ def date_order(distinct: Iterable[Any]) -> str | None:
     day_first = any(12 < int(match[1]) <= 31 and int(match[2]) <= 12 for match in parts)
     month_first = any(12 < int(match[2]) <= 31 and int(match[1]) <= 12 for match in parts)
     return None if day_first == month_first else "dmy" if day_first else "mdy"
+
+
+def half_converted(distinct: Sequence[Any]) -> list[int]:
+    """The places of the dates whose day and month Excel may have exchanged.
+
+    Opening day-first dates as month-first, or the reverse, converts those up to the 12th and leaves the rest.
+    """
+    left = [
+        match for cell in distinct if isinstance(cell, str) and (match := _YEAR_LAST.fullmatch(text(cell)))
+    ]
+    converted = {place: cell for place, cell in enumerate(distinct) if isinstance(cell, dt.date)}
+    if not left or any(max(int(match[1]), int(match[2])) <= 12 for match in left):
+        return []
+    if any(day.day > 12 for day in converted.values()):
+        return []
+    return [place for place, day in converted.items() if day.day != day.month]
 
 
 def date(cell: Any, order: str | None, epoch: str | None) -> dt.date:

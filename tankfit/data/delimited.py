@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 from collections import Counter
 from collections.abc import Iterator
 from functools import cache
@@ -26,7 +27,15 @@ def delimited_rows(
     except LookupError:
         raise InputError(f"input.encoding is {encoding!r}, which is unknown. Try utf-8 or cp1252.") from None
     if "\0" in start.rstrip("\0"):
-        raise InputError(f"{name} is not a table that tankfit reads. Save it as CSV or .xlsx.")
+        raise InputError(
+            f"{name} is not a table that tankfit reads: it holds NUL bytes, as text does not. Save it as CSV or .xlsx."
+        )
+    if start.lstrip()[:16].lower().startswith(("<html", "<!doctype", "<?xml", "<table", "mime-version")):
+        raise InputError(f"{name} is a web page or XML, not a table. Open it in Excel and save it as .xlsx.")
+    if start.startswith("**COMPRESSED**"):
+        raise InputError(f"{name} was written by PROC CPORT, which only SAS reads. Use the .sas7bdat file.")
+    line = re.match(rb"[^\r\n]*", content[: limits.LINE_BYTES + 1])
+    limits.enforce(len(line[0]) if line else 0, limits.LINE_BYTES, name, "bytes a line", "Save it as CSV.")
     if len(content) > limits.ROWS:
         lines = max(content.count(b"\n"), content.count(b"\r"))
         limits.enforce(lines - 1, limits.ROWS, name, "rows", "Split it, or keep only the rows needed.")

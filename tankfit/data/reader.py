@@ -4,13 +4,13 @@ import hashlib
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import chain, islice
 from operator import itemgetter
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -26,8 +26,12 @@ from tankfit.results import Origin
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
-_TOTAL = re.compile(r"\s*((grand |sub-? ?)?totals?|sum)\s*(:.*|\(.*|[\d,]+ \w+|cars|records|rows)?\s*", re.I)
-_SYNTHETIC = "synthetic"
+# Excel's Subtotal command writes "main Total" and "Grand Total".
+_TOTAL = re.compile(
+    r"\s*(((.* |sub-?)?totals?|sum)\s*(:.*|\(.*|[\d,]+ \w+|cars|records|rows|,? (of|for|all) .*)?)\s*", re.I
+)
+#: The second is the first as a SAS transport file cuts it.
+SYNTHETIC_HEADINGS = ("synthetic", "syntheti")
 _HEADER_SEARCH = 100
 #: A row with this many known headings is the header, unless the next row has more.
 _SURE_HEADER = 5
@@ -54,15 +58,19 @@ def read_tables(
 
     The wanted headings also tell the header from titles above it, and the data sheet from the others.
     """
-    given = [sources] if isinstance(sources, str | os.PathLike | pd.DataFrame) else list(sources)
+    several = isinstance(sources, Iterable) and not isinstance(sources, str | pd.DataFrame | Mapping)
+    given: list[Any] = list(cast(Iterable[Any], sources)) if several else [sources]
     if not given:
         raise InputError("No table was given. Name at least one file.")
+    for item in given:
+        if not isinstance(item, str | os.PathLike | pd.DataFrame):
+            raise InputError(f"A table must be a pandas DataFrame or a path, not {type(item).__name__}.")
     items = [item for item in given if isinstance(item, pd.DataFrame)]
     items += expand(item for item in given if not isinstance(item, pd.DataFrame))
 
     @lru_cache(maxsize=4096)
     def kept(heading: str) -> bool:
-        return wanted(heading) or heading.lower() == _SYNTHETIC
+        return wanted(heading) or heading.lower() in SYNTHETIC_HEADINGS
 
     rows = 0
     seen: dict[str, str] = {}
@@ -78,8 +86,10 @@ def read_tables(
 
 def _read(item: Path | pd.DataFrame, wanted: Callable[[str], bool], options: InputOptions) -> RawTable:
     if isinstance(item, pd.DataFrame):
-        digest = hashlib.sha256(pd.util.hash_pandas_object(item, index=False).to_numpy().tobytes())
-        return _from_frame(item, Origin("DataFrame", digest.hexdigest()), wanted, options)
+        limits.enforce(len(item), limits.ROWS, "DataFrame", "rows", "Keep only the rows needed.")
+        if named := [name for name in item.index.names if name is not None and name not in item.columns]:
+            item = item.reset_index(named)
+        return _from_frame(item, Origin("DataFrame", _digest(item)), wanted, options)
     content, origin = read_bytes(item, limits.UNPACKED_BYTES)
     content = unpack(content, origin.name)
     if (frame := binary.typed_frame(content, origin.name)) is not None:
@@ -96,6 +106,16 @@ def _read(item: Path | pd.DataFrame, wanted: Callable[[str], bool], options: Inp
         note = f"{origin.name} is not UTF-8 and was read as {guess}. If names look wrong, set input.encoding."
         return replace(table, notes=(*table.notes, note))
     return table
+
+
+def _digest(frame: pd.DataFrame) -> str:
+    if frame.empty:
+        return ""
+    try:
+        hashes = pd.util.hash_pandas_object(frame, index=False)
+    except (TypeError, UnicodeError):  # Cells that are lists, or bytes that are not ASCII.
+        hashes = pd.util.hash_pandas_object(frame.map(repr), index=False)
+    return hashlib.sha256(hashes.to_numpy().tobytes()).hexdigest()
 
 
 def _heading(cell: Any) -> str:
@@ -168,6 +188,12 @@ def _from_rows(
     return RawTable(origin, headings, frame, decimal, tuple(body.ragged), tuple(notes))
 
 
+def _is_total(lead: Any) -> bool:
+    if not isinstance(lead, str) or len(lead) > 100:
+        return False
+    return ("total" in (lower := lead.lower()) or "sum" in lower) and bool(_TOTAL.fullmatch(lead))
+
+
 class _Body:
     """Sorts the rows under a header into records, ragged rows, and rows that are not data."""
 
@@ -181,8 +207,7 @@ class _Body:
     def all_records(self, first: np.ndarray, second: np.ndarray) -> bool:
         """Whether the first two columns show every row to be a record, as `records` would find."""
         return all(cell.strip() for cell in set(second)) and all(
-            lead.strip() and _heading(lead) != self.headings[0] and not _TOTAL.fullmatch(lead)
-            for lead in set(first)
+            lead.strip() and _heading(lead) != self.headings[0] and not _is_total(lead) for lead in set(first)
         )
 
     def records(self, rows: Iterable[Sequence[Any]], first: int) -> Iterator[Sequence[Any]]:
@@ -191,11 +216,7 @@ class _Body:
         for number, row in enumerate(rows, first):
             lead = row[0] if row else ""
             plain = len(row) == width > 1 and row[1] != "" and lead != "" and lead != self.headings[0]
-            if (
-                not plain
-                or lone
-                or (isinstance(lead, str) and lead[0] not in "0123456789" and _TOTAL.fullmatch(lead))
-            ):
+            if not plain or lone or _is_total(lead):
                 filled = list(islice((cell for cell in row if not cells.is_blank(cell)), 2))
                 if not filled or self._passes(number, row, filled[0]):
                     continue
@@ -215,7 +236,7 @@ class _Body:
             self.passed["footnotes"] = [number for number, _ in lone]
 
     def _passes(self, number: int, row: Sequence[Any], lead: Any) -> bool:
-        if isinstance(lead, str) and _TOTAL.fullmatch(lead):
+        if _is_total(lead):
             what = "totals"
         elif (
             row[0] == self.headings[0]
@@ -252,10 +273,10 @@ def _columns(records: Iterator[tuple[Any, ...]], width: int) -> np.ndarray:
 
 def _marked(table: RawTable) -> RawTable:
     """Flag a table made by `tankfit simulate`, by its `synthetic` column or its SYN- identifiers."""
-    top = table.frame.head().to_numpy(object).ravel()
+    top = table.frame.head().astype(object).to_numpy().ravel()
     synthetic = any(isinstance(cell, str) and cell.startswith("SYN-") for cell in top)
     for heading in table.frame.columns:
-        if heading.lower() == _SYNTHETIC:
+        if heading.lower() in SYNTHETIC_HEADINGS:
             synthetic |= any(
                 cells.BOOLEANS.get(cells.key(cell), False) for cell in table.frame[heading].unique()
             )

@@ -1,6 +1,7 @@
 """Recipes: TOML files that hold every choice of a study, checked against a pydantic model."""
 
 import os
+import re
 import tomllib
 import typing
 from dataclasses import replace
@@ -16,6 +17,8 @@ from tankfit.files import bundled
 from tankfit.results import Origin
 
 RECIPE_FORMAT = 1
+#: The tables that say how to read a file. Each may appear again further down, as when `check`'s are pasted.
+INPUT_TABLES = ("columns", "codes", "units", "missing", "input")
 
 
 class Section(BaseModel):
@@ -106,17 +109,18 @@ def _resolved(source: str | os.PathLike[str], default: str, depth: int = 0) -> t
     shipped = bundled_recipes()
     path = shipped.get(source, Path(source)) if isinstance(source, str) else Path(source)
     if not path.exists():
-        raise InputError(
-            f"No recipe {source}.{suggestion(str(source), shipped)} Give a TOML file or one of {listing(shipped)}."
-        )
+        # Notepad may have saved it as NAME.toml.txt.
+        close = suggestion(path.name, [*shipped, *(file.name for file in path.parent.glob("*.toml*"))])
+        raise InputError(f"No recipe {source}.{close} Give a TOML file or one of {listing(shipped)}.")
     text, origin = read_text(path, limits.RECIPE_BYTES, "It cannot be a recipe.")
     if not text.strip():
         raise InputError(f"{path} is empty. Save it again, or leave out --recipe to use {default}.")
     try:
-        content = tomllib.loads(text)
+        content = _parsed(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
-            f'{path} is not valid TOML: {error}. Text needs straight "quotes", and a [table] may appear once.'
+            f'{path} is not valid TOML: {error}. Text needs straight "quotes", a path needs / for \\, and a '
+            "[table] may appear once."
         ) from None
     if isinstance(content.get("format"), int) and content["format"] > RECIPE_FORMAT:
         raise InputError(f"{path} has format {content['format']}, from a newer tankfit. Upgrade tankfit.")
@@ -128,6 +132,21 @@ def _resolved(source: str | os.PathLike[str], default: str, depth: int = 0) -> t
         inherited = _resolved(parent if parent in shipped else path.parent / parent, default, depth + 1)[0]
         content = _merged(inherited, content)
     return content, replace(origin, name=path.stem, path=None) if is_shipped else origin
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        content: dict[str, Any] = {}
+        lines = 0
+        for piece in re.split(rf"(?m)^(?=[ \t]*\[(?:{'|'.join(INPUT_TABLES)})[].])", text, maxsplit=500):
+            for name, value in tomllib.loads("\n" * lines + piece).items():
+                if name in content and name not in INPUT_TABLES:
+                    raise error from None
+                content[name] = _merged(content[name], value) if name in content else value
+            lines += piece.count("\n")
+        return content
 
 
 def _merged(inherited: Any, own: Any) -> Any:
@@ -154,7 +173,7 @@ def _explained(fault: Any, cls: type[BaseModel]) -> str:
 def _keys_at(annotation: Any, place: tuple[Any, ...]) -> list[str]:
     """The keys that a recipe may have at a place."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        fields = annotation.model_fields
+        fields = {field.alias or name: field for name, field in annotation.model_fields.items()}
         if not place:
             return list(fields)
         inner = fields[place[0]].annotation if place[0] in fields else annotation

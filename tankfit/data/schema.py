@@ -22,9 +22,11 @@ UNITS: dict[str, dict[str, float]] = {
         "″": 1,
         "''": 1,
         "mm": 1 / 25.4,
+        "millimetres": 1 / 25.4,
+        "millimeters": 1 / 25.4,
         "cm": 1 / 2.54,
     },
-    "mph": {"mph": 1, "km/h": 1 / 1.609344, "kph": 1 / 1.609344, "kmh": 1 / 1.609344},
+    "mph": {"mph": 1} | dict.fromkeys(["km/h", "km/hr", "kph", "kmh"], 1 / 1.609344),
     "gallons": {"gallons": 1, "gal": 1, "gals": 1, "litres": 1 / 3.785411784, "liters": 1 / 3.785411784},
     "tons": {"tons": 1, "ton": 1, "tonnes": 1 / 0.90718474},
     "miles": {"miles": 1, "mi": 1, "km": 1 / 1.609344},
@@ -55,6 +57,8 @@ class Field(_Part):
     unit: str = ""
     #: Other spellings of each value, matched without regard to case, spaces or punctuation.
     spellings: dict[str, list[str]] = {}
+    #: How other real values begin. Any further value that is much like a spelling is taken for a slip.
+    others: list[str] = []
     #: A regular expression whose first group is the value, applied to the cell's key.
     extract: str = ""
     #: Whether text is put in capitals.
@@ -66,7 +70,7 @@ class Field(_Part):
     def values_by_key(self) -> dict[str, str]:
         known: dict[str, list[str]] = {value: [] for value in self.constraints.enum or []}
         known |= self.spellings
-        return {key(spelling): value for value, others in known.items() for spelling in [value, *others]}
+        return {key(spelling): value for value, more in known.items() for spelling in [value, *more]}
 
     @property
     def allowed(self) -> str:
@@ -104,14 +108,19 @@ class Schema(_Part):
         """The field that a heading names, and the unit that it states, as in "Shell thickness (mm)"."""
         if field := self.by_name.get(heading) or self._by_key.get(key(heading)):
             return field, ""
-        parts = re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", heading) or re.fullmatch(r"(.+)[\s_,]+(\S+)", heading)
-        if parts and (field := self._by_key.get(key(parts[1]))):
-            unit = parts[2].strip(" .").lower()
+        name, unit = split_unit(heading)
+        if name and (field := self._by_key.get(key(name))):
             if unit in field.factors:
                 return field, unit
             if heading[-1] in ")]" and field.type in ("boolean", "date"):
                 return field, ""
         return None
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """A heading's last word, or what it has in brackets, apart from the rest."""
+    parts = re.fullmatch(r"(.*?)\s*[(\[](.*)[)\]]", heading) or re.fullmatch(r"(.+)[\s_,]+(\S+)", heading)
+    return (parts[1], parts[2].strip(" .").lower()) if parts else ("", heading.strip(" .").lower())
 
 
 @cache

@@ -30,10 +30,12 @@ def expand(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
     """The files that the patterns name, each once. Windows' shell leaves wildcards to us."""
     found: dict[Path, Path] = {}
     for pattern in map(str, patterns):
+        pattern = pattern if os.path.exists(pattern) else os.path.expanduser(pattern)
         matches = [pattern]
         if not os.path.exists(pattern) and re.search(r"[*?\[]", pattern):
-            # Excel leaves a ~$ lock file beside a workbook that it has open.
-            matches = sorted(name for name in glob.glob(pattern) if not Path(name).name.startswith("~$"))
+            # To Windows [ is no wildcard, and Excel leaves a ~$ lock file beside a workbook that it has open.
+            named = glob.glob(pattern.replace("[", "[[]")) or glob.glob(pattern)
+            matches = sorted(name for name in named if not Path(name).name.startswith("~$"))
             if not matches:
                 raise InputError(f"No file matches {pattern}. Check the folder and the spelling.")
         for match in map(Path, matches):
@@ -92,7 +94,8 @@ def _unzip(content: bytes, name: str, nested: bool = False) -> bytes:
         members = [m for m in names if not m.endswith("/") and not PurePosixPath(m).name.startswith(".")]
         if len(members) != 1 or nested:
             raise InputError(f"{name} holds {listing(members) or 'nothing'}. Unpack it and name the table.")
-        inner = archive.read(members[0])
+        with archive.open(members[0]) as stream:
+            inner = stream.read(size + 1)  # Bounded, in case the stated size is wrong.
     return _unzip(inner, name, nested=True) if inner.startswith(b"PK\x03\x04") else inner
 
 
@@ -128,4 +131,4 @@ def read_text(path: Path, limit: int, remedy: str) -> tuple[str, Origin]:
     """A small text file, however Notepad saved it."""
     content, origin = read_bytes(path, limit, remedy)
     text = content.decode(detect_encoding(content)[0], errors="replace")
-    return re.sub(r"\r\n?", "\n", text), origin
+    return re.sub(r"\r\n?", "\n", text).replace("\xa0", " "), origin

@@ -47,11 +47,15 @@ def _cell_format(field: Field) -> dict[str, Any]:
     return {"num_format": {"date": "yyyy-mm-dd", "string": "@"}.get(field.type, "General")}
 
 
-def write_recipe(file: str | os.PathLike[str], name: str = "current", overwrite: bool = False) -> Path:
-    """Copy a bundled recipe, with its comments. `file` may also be the name of one, for NAME.toml."""
+def write_recipe(file: str | os.PathLike[str], name: str | None = None, overwrite: bool = False) -> Path:
+    """Copy a bundled recipe, with its comments.
+
+    By default it is the one that `file` is named after, or else ``current``. A bare name gives NAME.toml.
+    """
     shipped, path = bundled_recipes(), Path(file)
     if str(file) in shipped:
-        name, path = str(file), Path(f"{file}.toml")
+        path = Path(f"{file}.toml")
+    name = name or (path.stem if path.stem in shipped else "current")
     if name not in shipped:
         raise InputError(f"No recipe {name}.{suggestion(name, shipped)} Use {listing(shipped)}.")
     text = shipped[name].read_text("utf-8")

@@ -3,15 +3,16 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
 
 from tankfit.data import cells
 from tankfit.data.columns import parse_column
-from tankfit.data.reader import RawTable, Source, read_tables
+from tankfit.data.reader import SYNTHETIC_HEADINGS, RawTable, Source, read_tables
 from tankfit.data.recipes import Recipe
-from tankfit.data.schema import Field, Schema
+from tankfit.data.schema import Field, Schema, split_unit
 from tankfit.errors import InputError, counted, listing, nearest, suggestion
 from tankfit.results import Origin, concat
 
@@ -32,6 +33,8 @@ class Table:
     #: Each heading of the files, with the schema's name for it, or None if it was not used.
     headings: dict[str, str | None]
     notes: tuple[str, ...] = ()
+    #: What could be read of the rows in `problems`, so that their other faults are found in the same pass.
+    refused: pd.DataFrame | None = None
 
     @property
     def name(self) -> str:
@@ -40,7 +43,11 @@ class Table:
     @property
     def unused(self) -> list[str]:
         """The headings that matched no column."""
-        return [heading for heading, name in self.headings.items() if not name and heading != "synthetic"]
+        return [
+            heading
+            for heading, name in self.headings.items()
+            if not name and heading.lower() not in SYNTHETIC_HEADINGS
+        ]
 
     @property
     def invalid(self) -> int:
@@ -48,10 +55,20 @@ class Table:
         return len(self.problems.drop_duplicates(["file", "row"]))
 
     def reject(
-        self, rows: pd.Series | np.ndarray, column: str, reason: str | Callable[[pd.Series], str]
+        self,
+        rows: pd.Series | np.ndarray | Callable[[pd.DataFrame], pd.Series],
+        column: str,
+        reason: str | Callable[[pd.Series], str],
     ) -> "Table":
-        """Move rows to `problems`. `reason` completes "COLUMN …", and may be made from the row."""
-        bad = self.frame[rows]
+        """Move rows to `problems`. `reason` completes "COLUMN …", and may be made from the row.
+
+        If `rows` is a function of a frame, it is asked about the rows already refused too.
+        """
+        wrong = rows(self.frame) if callable(rows) else rows
+        bad = refused = self.frame[wrong]
+        if self.refused is not None:
+            refused = pd.concat([self.refused, bad]) if len(bad) else self.refused
+            bad = refused[rows(refused)] if callable(rows) else bad
         if not len(bad):
             return self
         reasons = [reason(row) for _, row in bad.iterrows()] if callable(reason) else reason
@@ -60,7 +77,7 @@ class Table:
         problems = concat([self.problems, found]).sort_values(
             ["file", "row"], kind="stable", ignore_index=True
         )
-        return replace(self, frame=self.frame[~rows], problems=problems)
+        return replace(self, frame=self.frame[~wrong], problems=problems, refused=refused)
 
     def absent(self, column: str) -> str:
         """The message for a column that is needed and missing, with the likeliest heading for it."""
@@ -102,14 +119,16 @@ class Exclusions:
 
 def load_table(sources: Source | Sequence[Source], schema: Schema, recipe: Recipe) -> Table:
     """Read and check files. Add any checks across columns with `reject`, then call `settled`."""
-    mapped = {cells.key(heading): name for name, heading in recipe.columns.items() if name in schema.by_name}
+    mapped = _mapped(recipe, schema)
 
     @lru_cache(maxsize=4096)
     def match(heading: str) -> tuple[Field, str] | None:
-        name = mapped.get(cells.key(heading))
-        return (schema.by_name[name], "") if name else schema.match(heading)
+        if not (name := mapped.get(cells.key(heading))):
+            return schema.match(heading)
+        field, unit = schema.by_name[name], split_unit(heading)[1]
+        return field, unit if unit in field.factors else ""
 
-    frames, problems = [], []
+    frames, problems, refused = [], [], []
     origins: list[Origin] = []
     notes: list[str] = []
     headings: dict[str, str | None] = {}
@@ -120,8 +139,11 @@ def load_table(sources: Source | Sequence[Source], schema: Schema, recipe: Recip
         matched = _matched(raw, match, mapped)
         headings |= dict.fromkeys(filter(None, raw.headings)) | {h: f.name for h, (f, _) in matched.items()}
         _require(raw, schema, matched)
+        raw, matched = _with_units_row(raw, matched)
         frame, faults = _parsed(raw, matched, recipe)
-        frames.append(frame)
+        bad = frame.index.isin(faults["row"])
+        frames.append(frame[~bad] if len(faults) else frame)
+        refused.append(frame[bad])
         problems.append(faults.assign(file=origin.name)[_PROBLEM_COLUMNS])
         origins.append(origin)
         notes += raw.notes
@@ -130,14 +152,64 @@ def load_table(sources: Source | Sequence[Source], schema: Schema, recipe: Recip
             for heading, (field, unit) in matched.items()
             if field.factors.get(unit, 1) != 1 and field.name not in recipe.units
         ]
-    frame = pd.concat(frames, keys=[origin.name for origin in origins], names=["file", "row"])
-    return Table(frame, concat(problems), tuple(origins), headings, tuple(notes))
+        notes += [
+            f'{origin.name} has no heading "{recipe.columns[field.name]}", which the recipe gives for {field.name}, '
+            f"so {heading} was used."
+            for heading, (field, _) in matched.items()
+            if field.name in mapped.values() and cells.key(heading) not in mapped
+        ]
+    names = [origin.name for origin in origins]
+    frame = pd.concat(frames, keys=names, names=["file", "row"])
+    notes += [
+        f"{name} lacks {listing(lacking)}, which another file has. Its rows count as unknown there."
+        for name, own in zip(names, frames, strict=True)
+        if (lacking := [column for column in frame if column not in own])
+    ]
+    table = Table(frame, concat(problems), tuple(origins), headings, tuple(notes))
+    if not any(map(len, refused)):
+        return table
+    return replace(table, refused=pd.concat(refused, keys=names, names=["file", "row"]))
+
+
+def _mapped(recipe: Recipe, schema: Schema) -> dict[str, str]:
+    """The schema's name for the key of each heading in the recipe's [columns]."""
+    mapped: dict[str, str] = {}
+    for name, heading in recipe.columns.items():
+        if name in schema.by_name and (first := mapped.setdefault(cells.key(heading), name)) != name:
+            raise InputError(
+                f'{recipe.origin.name}: [columns] gives "{heading}" for both {first} and {name}. Copy that '
+                "column in the table, under another heading."
+            )
+    return mapped
+
+
+def _with_units_row(
+    raw: RawTable, matched: dict[str, tuple[Field, str]]
+) -> tuple[RawTable, dict[str, tuple[Field, str]]]:
+    """Take the units from a row under the headings that has some, or dashes, and no figure."""
+    first = (
+        {heading: cells.text(cell) for heading, cell in raw.frame.iloc[0].items()} if len(raw.frame) else {}
+    )
+    units = {
+        heading: (field, unit)
+        for heading, (field, _) in matched.items()
+        if (unit := split_unit(first.get(heading, ""))[1]) in field.factors
+    }
+    dashes = set(first.values()) <= {"", "-"} and list(first.values()).count("-") > 2
+    if not dashes and (
+        not units or any(mark.isdigit() for h in first if h not in units for mark in first[h])
+    ):
+        return raw, matched
+    if any(split_unit(first[heading])[0] for heading in units):  # 25 mph is a value.
+        return raw, matched
+    note = f"{raw.origin.name}: row {raw.frame.index[0]} was read as the columns' units."
+    return replace(raw, frame=raw.frame.iloc[1:], notes=(*raw.notes, note)), matched | units
 
 
 def check_recipe_columns(recipe: Recipe, known: Sequence[str]) -> None:
     """Refuse a mapping, code, unit or missing value that is given for no known column."""
-    for section in ("columns", "codes", "units", "missing"):
-        for name in getattr(recipe, section):
+    for section in ("columns", "codes", "units", "missing", "input.real_values"):
+        for name in attrgetter(section)(recipe):
             if name not in known:
                 raise InputError(
                     f"{recipe.origin.name}: unknown key {section}.{name}.{suggestion(name, known)} "
@@ -202,5 +274,4 @@ def _parsed(
             found = {"row": reasons.index, "reason": reasons.to_numpy(), "column": field.name, "value": texts}
             faults.append(pd.DataFrame(found))
     problems = concat(faults).sort_values("row", kind="stable")
-    frame = pd.DataFrame(values, raw.frame.index)
-    return frame[~frame.index.isin(problems["row"])] if len(problems) else frame, problems
+    return pd.DataFrame(values, raw.frame.index), problems

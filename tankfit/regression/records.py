@@ -1,18 +1,23 @@
 """Any table, read for a formula: its columns typed by their use, and every unusable row accounted for."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from tankfit import limits
 from tankfit.data import cells
 from tankfit.data.expressions import Expression
 from tankfit.data.formula import Formula, parse_factor, variables
 from tankfit.data.reader import Source
 from tankfit.data.recipes import Recipe
-from tankfit.data.schema import Field, Schema
+from tankfit.data.schema import Field, Schema, load_schema
 from tankfit.data.table import Exclusions, Table, load_table
 from tankfit.errors import InputError, counted, listing, suggestion
+
+_CODES = [-9, *(sign * (10**digits - 1) for digits in range(2, 7) for sign in (1, -1))]
 
 
 def read_columns(
@@ -29,23 +34,96 @@ def read_columns(
     names = dict.fromkeys([*variables(factors), *labels])
     fields = [Field(name=name, type="any" if name in computed else "label") for name in names]
     table = load_table(sources, Schema(name="table", fields=fields), recipe)
-    unused = table.unused
+    notes = _unused_keys(recipe, table)
     for name in names:
         if name not in table.frame:
-            raise InputError(
-                f"{table.name} has no column {name}.{suggestion(name, unused) or f' It has {listing(unused, 20)}.'}"
-            )
+            hint = suggestion(name, table.unused) or f" It has {listing(table.headings, 20)}."
+            raise InputError(f"{table.name} has no column {name}.{hint}")
         kinds = {isinstance(value, str) for value in table.frame[name].dropna().unique()}
         if len(kinds) > 1 and name in computed:
             raise InputError(f"{name} holds numbers in one file and text in another. Make them alike.")
         if len(kinds) > 1:
             table.frame[name] = table.frame[name].map(cells.text, na_action="ignore")
-    return table
+        column = table.frame[name].dropna()
+        if column.dtype.kind != "f":
+            notes += _doubtful_levels(column, name in computed)
+        elif name in computed:
+            notes += _doubtful_codes(column, recipe)
+    return replace(table, notes=(*table.notes, *notes))
+
+
+def _unused_keys(recipe: Recipe, table: Table) -> list[str]:
+    """One recipe may serve extracts and other tables, so a key for neither is a warning, not an error."""
+    known = [*table.frame, *table.headings, *load_schema("extract").by_name]
+    keys = {cells.key(name) for name in known}
+    return [
+        f"{recipe.origin.name}: {section}.{name} is not used, since there is no such column.{suggestion(name, known)}"
+        for section in ("codes", "units", "missing")
+        for name in getattr(recipe, section)
+        if cells.key(name) not in keys
+    ]
+
+
+def _first_cell(column: pd.Series, value: object) -> str:
+    file, row = column.index[(column == value).to_numpy().argmax()]
+    return f"{file}, row {row}"
+
+
+def _doubtful_levels(column: pd.Series, undeclared: bool) -> list[str]:
+    """Notes on levels that may be one, and on a factor that may be a spoilt column of numbers."""
+    levels, name = column.unique()[: 10 * limits.DESIGN_COLUMNS], column.name
+    alike: dict[str, list[str]] = {}
+    for level in levels:
+        alike.setdefault("".join(level.casefold().split()), []).append(level)
+    notes = [
+        f'{_first_cell(column, other)}: {name} is "{other}", and elsewhere "{first}". They are taken as different. '
+        f"If they are the same, correct one, or map it in the recipe's [codes.{name}]."
+        for first, other, *_ in (group for group in alike.values() if len(group) > 1)
+    ][:3]
+    words = [level for level in levels if not re.fullmatch(r"[-+]?[\d.]+", level)]
+    if undeclared and 0 < len(words) < len(levels):
+        notes.append(
+            f"{_first_cell(column, words[0])}: {name} is {words[0]}, so its numbers too are taken as levels of a "
+            f"factor. Write C({name}) if that is meant; if not, list the words in the recipe's [missing]."
+        )
+    return notes
+
+
+def _doubtful_codes(column: pd.Series, recipe: Recipe) -> list[str]:
+    """Notes on values such as 999 or -9 that lie far beyond all the others."""
+    values, name, notes = np.unique(column), str(column.name), []
+    coded = np.isin(values, _CODES) & ~np.isin(values, recipe.input.real_values.get(name, []))
+    if len(rest := values[~coded]) < 2:
+        return []
+    reach = (rest[-1] - rest[0]) / 2
+    for code in values[
+        coded & ((values > rest[-1] + reach) | (values < (0 if rest[0] >= 0 else rest[0] - reach)))
+    ]:
+        notes.append(
+            f"{_first_cell(column, code)}: {name} is {code:g}, far from its other values, and is taken as a real "
+            f"one. If it is a code for unknown, add {name} = [{code:g}] to the recipe's [missing]."
+        )
+    return notes
+
+
+def _unlabelled_total(table: Table, formula: Formula) -> list[str]:
+    """A last row whose events and trials are the sums of those above it."""
+    if not formula.trials:
+        return []
+    notes = []
+    for file, rows in table.frame[variables(formula.responses)].groupby(level="file", sort=False):
+        if len(rows) > 3 and rows.iloc[-1].all() and (rows.iloc[:-1].sum() == rows.iloc[-1]).all():
+            notes.append(
+                f"{file}, row {rows.index[-1][1]}: the counts are the sums of the rows above. If it is a row of "
+                "totals, delete it: it is taken as a record."
+            )
+    return notes
 
 
 def usable_rows(table: Table, formula: Formula, strict: bool) -> tuple[Exclusions, Table]:
     """The rows that a formula can use, and the table with those whose response is impossible refused."""
     table = _checked_response(table, formula).settled(strict)
+    table = replace(table, notes=(*table.notes, *_unlabelled_total(table, formula)))
     tally = Exclusions(table)
     for name in variables([*formula.responses, *formula.predictors]):
         if tally.frame[name].isna().any():

@@ -10,10 +10,13 @@ from tankfit.cli import options
 
 
 def command(
-    file: Annotated[Path, Argument(metavar="FILE", help="The recipe to write.")] = Path("recipe.toml"),
+    file: Annotated[Path, Argument(metavar="FILE", help="The file to write, or a recipe's name.")] = Path(
+        "recipe.toml"
+    ),
     recipe: Annotated[
-        str, Option("--recipe", "--from", metavar="NAME", help="The recipe to copy.")
-    ] = "current",
+        str | None,
+        Option("--recipe", "--from", metavar="NAME", help="The recipe to copy; by default current."),
+    ] = None,
     force: options.Force = False,
 ) -> None:
     """Write a commented copy of a recipe, to edit."""

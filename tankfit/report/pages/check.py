@@ -21,7 +21,7 @@ def page(result: CheckResult) -> Page:
     blocks: list[Table | Text | Code] = [kinds] if len(problems) else []
     if result.mapping:
         blocks += [
-            Text("These guesses may mend it. Confirm each line, and paste them into your recipe:"),
+            Text("These guesses may mend it. Confirm each line, and paste them at the end of your recipe:"),
             Code(result.mapping),
         ]
     usable = (
