@@ -135,7 +135,10 @@ def detail(own: Tables, result: Result) -> list[Block]:
     statistics = {"likelihood": "Likelihood", "criterion": "Criterion", "intercept_only": "Intercept only"}
     odds = {"variable": "Variable", "change": "Change", "at": "Where", "odds_ratio": "Odds ratio"} | limits
     blocks: list[Block] = [
-        Text(f"The event modelled is {event}. " + (f"The reference levels are {stated}." if stated else "")),
+        Text(
+            f"The event modelled is {event}. A yes/no column is coded 1 and 0. "
+            + (f"The reference levels are {stated}." if stated else "")
+        ),
         coefficients(own["coefficients"], result, "Estimates on the logit scale, with Wald limits"),
         Table(
             own["odds_ratios"],

@@ -138,7 +138,7 @@ def _beside_published(tables: Tables, result: Result) -> Section:
 
 
 def _bootstrap(tables: Tables) -> Section:
-    counts = tables["bootstrap"].iloc[0]
+    counts = tables["bootstrap"].to_dict("records")[0]
     blocks: list[Block] = [
         Text(
             f"The {counted(counts['accidents'], 'accident')} were resampled {counted(counts['replicates'], 'time')}, "
