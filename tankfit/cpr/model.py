@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from tankfit import published
 from tankfit.cpr import terms
 from tankfit.cpr.features import COMPONENTS, HEAD_PROTECTION, STEELS, Component
-from tankfit.data.saved import load_saved
+from tankfit.data.saved import Saved, load_saved
 from tankfit.errors import InputError
 from tankfit.regression.design import Design
 from tankfit.results import Origin
@@ -24,11 +24,7 @@ BIN_NAMES = ("0-5", "5-20", "20-50", "50-80", "80-100")
 PUBLISHED = ("twp17", "twp17-as-labelled")
 
 
-class _Saved(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class ComponentModel(_Saved):
+class ComponentModel(Saved):
     """One logistic regression."""
 
     terms: list[str] = Field(min_length=1)
@@ -88,7 +84,7 @@ class ComponentModel(_Saved):
         return self.se[:, None] * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
 
 
-class Losses(_Saved):
+class Losses(Saved):
     """How much was lost in the releases from one source, for one type of car and of track."""
 
     source: Literal["shell", "head", "top", "bottom", "multiple"]
@@ -101,7 +97,7 @@ class Losses(_Saved):
     gallons: list[tuple[float, int]] | None = None
 
 
-class CprModel(_Saved):
+class CprModel(Saved):
     """The four component models, the quantities lost, and where they came from."""
 
     kind: Literal["tankfit-cpr-model"] = "tankfit-cpr-model"

@@ -1,11 +1,13 @@
 """The recipe of a CPR study. `recipes/current.toml` explains each key."""
 
+from functools import partial
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from tankfit.cpr import terms
 from tankfit.cpr.features import COMPONENTS, Component
+from tankfit.data.columns import as_in_extract
 from tankfit.data.recipes import Section
 from tankfit.data.schema import load_schema
 from tankfit.errors import suggestion
@@ -19,8 +21,8 @@ class Inclusion(Section):
     first_year: int
     last_year: int
     built_from: int
-    classes: list[Annotated[str, BeforeValidator(str)]]
-    steels: list[str]
+    classes: list[Annotated[str, BeforeValidator(partial(as_in_extract, "car_class"))]]
+    steels: list[Annotated[str, BeforeValidator(partial(as_in_extract, "shell_steel"))]]
     least_truck_capacity: float
     axles: list[int]
     must_be_yes: list[str]

@@ -12,7 +12,7 @@ import pandas as pd
 from tankfit.data import cells, dates
 from tankfit.data.cells import CellError
 from tankfit.data.recipes import Recipe
-from tankfit.data.schema import Field
+from tankfit.data.schema import Field, load_schema
 from tankfit.errors import InputError, listing, nearest, suggestion
 
 _NO_FAULTS = pd.Series([], np.array([], int), dtype=object)
@@ -62,6 +62,21 @@ def parse_column(raw: pd.Series, field: Field, recipe: Recipe, decimal: str | No
     bad = np.isin(codes, list(faults))
     reasons = {place: f"is {_shown(found[place])}, {reason}" for place, reason in faults.items()}
     return Parsed(column, pd.Series([reasons[code] for code in codes[bad]], raw.index[bad], dtype=object))
+
+
+def as_in_extract(column: str, value: Any) -> Any:
+    """A recipe's value read as an extract's cell would be, so that TC-128B or "full height" means the same."""
+    if not isinstance(value, str | float | int | dt.date):
+        raise ValueError("give one value")
+    parsed = parse_column(
+        pd.Series([value], dtype=object), load_schema("extract").by_name[column], Recipe(), "."
+    )
+    if len(parsed.faults):
+        # The rest of the message is about a file's columns, which does not help here.
+        raise ValueError(f"{column} {parsed.faults.iloc[0].split('. ')[0]}")
+    if pd.isna(parsed.values.iloc[0]):
+        raise ValueError(f"{column} is blank")
+    return parsed.values.iloc[0]
 
 
 def _shown(cell: Any) -> str:

@@ -4,17 +4,24 @@ import json
 from pathlib import Path
 from typing import TypeVar
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError
 
 from tankfit import limits
 from tankfit.data.sources import read_text
 from tankfit.errors import InputError, listing
 from tankfit.results import Origin
 
-Saved = TypeVar("Saved", bound=BaseModel)
+
+class Saved(BaseModel):
+    """A saved file, or a part of one. Unknown keys are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-def load_saved(path: Path, cls: type[Saved], what: str) -> tuple[Saved, Origin]:
+Kind = TypeVar("Kind", bound=Saved)
+
+
+def load_saved(path: Path, cls: type[Kind], what: str) -> tuple[Kind, Origin]:
     """Read a file into `cls`, whose fields `kind` and `format` default to what this release writes."""
     text, origin = read_text(path, limits.SAVED_BYTES, f"It cannot be {what}.")
     try:

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
+from pydantic import Field, PrivateAttr
 
 from tankfit import published
 from tankfit.data.cells import key
-from tankfit.data.saved import load_saved
+from tankfit.data.saved import Saved, load_saved
 from tankfit.derailment.recipe import Method, Positive, Train
 from tankfit.derailment.severity import TERMS, severity_matrix
 from tankfit.errors import InputError, listing
@@ -23,11 +23,7 @@ FILE_NAME = "derailment.json"
 PUBLISHED = "published"
 
 
-class _Saved(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class Severity(_Saved):
+class Severity(Saved):
     """The terms of logit P, and the negative binomial's size: 1 for the geometric."""
 
     intercept: float
@@ -39,7 +35,7 @@ class Severity(_Saved):
     unsettled: list[str] = []
 
 
-class CauseModel(_Saved):
+class CauseModel(Saved):
     """The fits for one cause, each under its method. The published model's method is "published"."""
 
     #: The beta's shapes.
@@ -49,7 +45,7 @@ class CauseModel(_Saved):
     ranges: dict[Literal["speed", "length"], tuple[float, float]] = {}
 
 
-class DerailmentModel(_Saved):
+class DerailmentModel(Saved):
     """Where trains derail and how many vehicles follow, by cause, and the dependence between releases."""
 
     kind: Literal["tankfit-derailment-model"] = "tankfit-derailment-model"

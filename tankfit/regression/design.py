@@ -121,6 +121,8 @@ def from_formula(formula: Formula, frame: pd.DataFrame) -> Design:
     texts = list(dict.fromkeys(text for term in formula.terms for text in term))
     levels = {text: found for text in texts if (found := _levels(text, frame))}
     width = sum(prod(len(levels.get(text, "..")) - 1 for text in term) for term in formula.terms)
+    # A term without its margins takes a column for every combination of its levels.
+    width = max([width, *(prod(len(levels.get(text, ".")) for text in term) - 1 for term in formula.terms)])
     remedy = "Use fewer terms, and check that no identifier or measurement is taken as a factor."
     limits.enforce(width + formula.intercept, limits.DESIGN_COLUMNS, "The design matrix", "columns", remedy)
     columns = [Column(INTERCEPT, INTERCEPT)] if formula.intercept else []
@@ -150,11 +152,12 @@ def _levels(text: str, frame: pd.DataFrame) -> list[str]:
         )
     if factor.reference is None:
         return levels
-    if factor.reference not in levels:
-        raise InputError(
-            f"{factor.label}: the rows used have no level {factor.reference}, only {listing(levels)}."
-        )
-    return [factor.reference, *(level for level in levels if level != factor.reference)]
+    reference = factor.reference
+    if levels == ["0", "1"] and cells.key(reference) in cells.BOOLEANS:
+        reference = str(int(cells.BOOLEANS[cells.key(reference)]))
+    if reference not in levels:
+        raise InputError(f"{factor.label}: the rows used have no level {reference}, only {listing(levels)}.")
+    return [reference, *(level for level in levels if level != reference)]
 
 
 def _coded_terms(

@@ -1,18 +1,16 @@
 """The recipe that `design` and `risk` share. recipes/chlorine.toml explains each key."""
 
-import datetime as dt
 from collections.abc import Collection
 from decimal import Decimal
 from functools import partial
 from typing import Annotated, Any, Literal, Self
 
-import pandas as pd
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from tankfit.cpr.features import DERIVED
 from tankfit.cpr.terms import predictors
 from tankfit.data import cells
-from tankfit.data.columns import parse_column
+from tankfit.data.columns import as_in_extract
 from tankfit.data.recipes import Recipe, Section
 from tankfit.data.schema import load_schema
 from tankfit.errors import listing, suggestion
@@ -20,19 +18,6 @@ from tankfit.errors import listing, suggestion
 BASELINE = "baseline"
 #: However many shares there are, rounding excuses no more than this.
 _MOST_SLACK = 0.03
-
-
-def _as_in_extract(column: str, value: Any) -> Any:
-    """A value read as an extract's cell would be, so that TC-128B or "full height" means the same here."""
-    if not isinstance(value, str | float | int | dt.date):
-        raise ValueError("give one value")
-    parsed = parse_column(pd.Series([value], dtype=object), _EXTRACT.by_name[column], Recipe(), ".")
-    if len(parsed.faults):
-        # The rest of the message is about a file's columns, which does not help here.
-        raise ValueError(f"{column} {parsed.faults.iloc[0].split('. ')[0]}")
-    if pd.isna(parsed.values.iloc[0]):
-        raise ValueError(f"{column} is blank")
-    return parsed.values.iloc[0]
 
 
 def _inches(value: Any) -> Any:
@@ -62,8 +47,8 @@ Thickness = Annotated[float, Field(ge=0.1, le=6), BeforeValidator(_inches)]
 Diameter = Annotated[float, Field(ge=50, le=140)]
 Standoff = Annotated[float, Field(ge=0, le=14), BeforeValidator(_inches)]
 Gallons = Annotated[float, Field(ge=1000, le=65000)]
-Steel = Annotated[str, BeforeValidator(partial(_as_in_extract, "shell_steel"))]
-Shield = Annotated[Literal["none", "half", "full"], BeforeValidator(partial(_as_in_extract, "head_shield"))]
+Steel = Annotated[str, BeforeValidator(partial(as_in_extract, "shell_steel"))]
+Shield = Annotated[Literal["none", "half", "full"], BeforeValidator(partial(as_in_extract, "head_shield"))]
 
 
 class Lading(Section):
@@ -221,7 +206,7 @@ class RiskRecipe(Recipe):
                 raise ValueError(
                     f"unknown key {name}.{suggestion(name, known) or f' Use {listing(known, 30)}'}"
                 )
-        values = {name: _as_in_extract(name, value) for name, value in given.items()}
+        values = {name: as_in_extract(name, value) for name, value in given.items()}
         if "cars_derailed" not in values or "train_speed" not in values:
             raise ValueError("give train_speed and cars_derailed")
         if values.get("position", 1) > values["cars_derailed"]:

@@ -42,7 +42,6 @@ class Likelihood:
 
     def __init__(self, data: Binomial, offset: np.ndarray | None, penalized: bool) -> None:
         factor = full_rank_factor(data.X if data.trials.all() else data.X[data.trials > 0], data.names)
-        self.to_theta = factor
         self.to_coefficients = lapack.dtrtri(factor)[0]
         self.Z = self.to_coefficients.T @ data.X.T
         self.events, self.trials, self.offset, self.penalized = data.events, data.trials, offset, penalized

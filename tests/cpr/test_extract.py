@@ -92,3 +92,10 @@ def test_a_simulation_does_not_replace_real_records(cars, cli, tmp_path):
     before = path.read_bytes()
     assert cli("simulate", path).status == 2
     assert path.read_bytes() == before
+
+
+def test_a_recipe_may_spell_classes_and_steels_as_an_extract_does(recipe_file):
+    recipe = CprRecipe.load(
+        recipe_file('[include]\nclasses = ["DOT-111", 117]\nsteels = ["TC-128B", "A516-70"]')
+    )
+    assert (recipe.include.classes, recipe.include.steels) == (["111", "117"], ["TC128B", "A516"])

@@ -148,3 +148,9 @@ def test_a_misfit_fails_its_rule_with_advice(table):
     rules = tankfit.fit("y ~ x", bent).tables()["acceptance"].set_index("rule")
     assert rules.loc["Goodness of fit", "status"] == "failed"
     assert "add a term" in rules.loc["Goodness of fit", "advice"]
+
+
+def test_yes_may_be_the_reference_of_a_yes_no_column(table):
+    flagged = table.assign(flag=np.where(table.x > 0, "Y", "N"))
+    slope = tankfit.fit("y ~ flag", flagged).params.iloc[1]
+    assert tankfit.fit("y ~ C(flag, ref='yes')", flagged).params.iloc[1] == pytest.approx(-slope)

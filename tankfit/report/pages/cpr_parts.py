@@ -66,6 +66,12 @@ def cars_table(table: pd.DataFrame, series: Sequence[Series], caption: str) -> T
     return Table(table, caption, headings, formats)
 
 
+def everyday_cars(table: pd.DataFrame, series: Sequence[Series]) -> Table:
+    """The four best-known of the standard cars, for the terminal."""
+    rows = table[table["car"].isin(["DOT-111", "CPC-1232", "DOT-117R", "DOT-117J"])]
+    return cars_table(rows, series, "CPR in the average derailment")
+
+
 def forest(table: pd.DataFrame, earlier: Series, later: str, reach: float, caption: str) -> Figure:
     """Coefficients as distances from the earlier ones, in its standard errors: `earlier.lower` names those."""
     scaled = table.assign(

@@ -34,9 +34,6 @@ def page(result: Result) -> Page:
     whole = Verdicts(
         "Whole car", [cpr_parts.independence_verdict(tables["independence"], settings["significance"])]
     )
-    everyday = tables["standard_cars"][
-        tables["standard_cars"]["car"].str.fullmatch("DOT-11(1|7J|7R)|CPC-1232")
-    ]
     details = [
         Section(
             f"{name_of(name)} model in detail",
@@ -54,10 +51,7 @@ def page(result: Result) -> Page:
         *details,
         records_section(tables, cpr_parts.independence_table(tables["independence"])),
     ]
-    summary = [
-        overview,
-        cpr_parts.cars_table(everyday.drop(columns="outside"), _CARS, "CPR in the average derailment"),
-    ]
+    summary = [overview, cpr_parts.everyday_cars(tables["standard_cars"], _CARS)]
     return Page("Tank car release models: a refit", lead, [Text(lead), *summary], [s for s in sections if s])
 
 

@@ -25,7 +25,6 @@ def page(result: Result) -> Page:
         "Can the update be trusted?", [_verdict(row) for _, row in tables["diagnostics"].iterrows()]
     )
     cars = tables["standard_cars"]
-    everyday = cars[cars["car"].str.fullmatch("DOT-11(1|7J|7R)|CPC-1232")].drop(columns="outside")
     headings = {"term": "Term", "prior": "Prior", "prior_se": "SD", "estimate": "Posterior", "se": "SD"}
     headings |= limit_headings(result) | ({"new": "New term"} if tables["coefficients"]["new"].any() else {})
     coefficients: list[Block] = [
@@ -45,7 +44,7 @@ def page(result: Result) -> Page:
     return Page(
         "Update of a release model",
         lead,
-        [Text(lead), verdicts, cpr_parts.cars_table(everyday, _CARS, "CPR in the average derailment")],
+        [Text(lead), verdicts, cpr_parts.everyday_cars(cars, _CARS)],
         [
             Section("Verdicts", [verdicts]),
             Section(
