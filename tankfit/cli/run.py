@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from tankfit.parallel import Progress
     from tankfit.results import AnyResult
 
+_MODELS = ("model.json", "derailment.json")
+
 
 def run(
     workflow: "Callable[[], AnyResult]", out: Path | None, as_json: bool, wrote: Path | None = None
@@ -33,6 +35,11 @@ def run(
     for message in result.warnings:
         print(f"Warning: {message}", file=sys.stderr)
     written = save(result, out) if out else []
+    if out and (stale := [name for name in _MODELS if (out / name).exists() and out / name not in written]):
+        print(
+            f"Warning: {stale[0]} in {out} is from an earlier run, whose report this one has replaced.",
+            file=sys.stderr,
+        )
     if as_json:
         sys.stdout.write(results_json(result))
     else:

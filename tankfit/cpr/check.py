@@ -13,7 +13,7 @@ from tankfit.cpr.features import source_columns
 from tankfit.cpr.model import load_model
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.data.recipes import RecipeSource, bundled_recipes
-from tankfit.data.remedies import column_guesses, recipe_mapping
+from tankfit.data.remedies import recipe_mapping
 from tankfit.data.schema import load_schema
 from tankfit.data.table import Table
 from tankfit.errors import InputError, counted, listing
@@ -48,9 +48,9 @@ def check(
     [columns]
     position = "posn"
     """
-    study, schema = CprRecipe.load(recipe, sheet), load_schema("extract")
+    study = CprRecipe.load(recipe, sheet)
     table = read_records(extract, study)
-    guesses = column_guesses(table, schema)
+    guesses = table.guesses()
     if not any(table.headings.values()) and not guesses:
         raise InputError(
             f"{table.name} has none of an extract's columns, only {listing(table.headings, 6)}. Map them in the "
@@ -110,10 +110,11 @@ def _columns(data: Extract, needed: list[str], guesses: dict[str, str]) -> pd.Da
     for name in load_schema("extract").by_name:
         absent = "missing" if name in needed else "absent, in TWP-17's terms" if name in used else "absent"
         present = name in table.frame or (name in heading_of and not len(table.frame))
+        found = "yes or blank" if name in table.yes_or_blank else "found"
         unknown = int(table.frame[name].isna().sum()) if name in table.frame else None
         guess = next((heading for heading, field in guesses.items() if field == name), "")
         invalid = int((table.problems["column"] == name).sum())
-        rows.append((name, heading_of.get(name, ""), "found" if present else absent, unknown, invalid, guess))
+        rows.append((name, heading_of.get(name, ""), found if present else absent, unknown, invalid, guess))
     rows += [("", heading, "not used", None, 0, guesses.get(heading, "")) for heading in table.unused]
     return pd.DataFrame(rows, columns=["column", "heading", "status", "unknown", "invalid", "nearest"])
 

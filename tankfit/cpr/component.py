@@ -1,6 +1,6 @@
 """Refit one component: select its terms or take another model's, fit them, and diagnose the fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 from tankfit.cpr import terms
 from tankfit.cpr.candidates import aligned, candidate_design
 from tankfit.cpr.extract import Extract
-from tankfit.cpr.features import COMPONENTS
+from tankfit.cpr.features import COMPONENTS, source_columns
 from tankfit.cpr.model import ComponentModel
 from tankfit.cpr.pool import Pool, PoolFit, component_model, pool_of
 from tankfit.cpr.recipe import CprRecipe
@@ -79,7 +79,9 @@ def refit_component(
         found = pool.fit(recipe.fit, places)
         given_way = [effect for effect in design.effects if effect not in chosen.design.effects]
         passed |= {
-            effect: f"{effect} is often unknown, and not chosen where it is known" for effect in given_way
+            effect: f"{listing(source_columns(terms.variables([effect])))} is often unknown, and did not improve "
+            "the fit to the records that have it"
+            for effect in given_way
         }
         tables = _beside_reference(chosen.tables(), reference, passed)
         notes = [note for note in chosen.notes if not note.startswith("Constant")]
@@ -93,18 +95,14 @@ def refit_component(
     tables |= diagnose(found.logit, design, used, f"{name}_loss = 1 (yes)", recipe.fit, clusters)
     tables["acceptance"] = acceptance_table(tables, recipe.acceptance, found.logit.converged)
     asked = pool.design.only(found.asked).variables
-    tables["component_records"] = replace(extract, records=_with(extract.records, records)).accounting(
-        name, asked
-    )
+    tables["component_records"] = extract.recoded(records).accounting(name, asked)
     model = component_model(pool, found, records)
     cautions = found.logit.notes + _thinness(model)
-    notes += fit_notes(found.logit, recipe.fit, tables) + _thinness(model)
+    notes += fit_notes(found.logit, recipe.fit, tables)
+    notes += [
+        f"{note} With so few records, updating the published model is better." for note in _thinness(model)
+    ]
     return ComponentFit(records, pool, found, model, tables, notes, cautions)
-
-
-def _with(records: pd.DataFrame, changed: pd.DataFrame) -> pd.DataFrame:
-    """All the records, with the categories that `aligned` gave to some."""
-    return records.assign(**{name: changed[name] for name in changed if terms.predictors().get(str(name))})
 
 
 def _thinness(model: ComponentModel) -> list[str]:
@@ -112,7 +110,7 @@ def _thinness(model: ComponentModel) -> list[str]:
         return []
     return [
         f"Only {counted(model.events, 'release')} support {counted(len(model.terms), 'coefficient')}, so the "
-        "estimates are very uncertain. With so few records, `tankfit update` is the better tool."
+        "estimates are very uncertain."
     ]
 
 

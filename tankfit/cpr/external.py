@@ -1,7 +1,7 @@
 """A model's view of records that it was not fitted on, for `validate` and `update`."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -31,8 +31,8 @@ def new_records(
     own = model.component(name)
     variables = list(dict.fromkeys([*own.design.variables, *more_variables]))
     extract.require(variable for variable in variables if variable != "lading_group")
-    records, notes = aligned(extract.records, own)
-    extract = replace(extract, records=records)
+    records, notes = aligned(extract.complete(name, []), own)
+    extract = extract.recoded(records)
     used = extract.complete(name, variables)
     outcomes = used[f"{name}_loss"].to_numpy()
     return NewRecords(used, own.design.matrix(used), outcomes, extract.accounting(name, variables), notes)

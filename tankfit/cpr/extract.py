@@ -7,7 +7,9 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from tankfit.cpr import terms
 from tankfit.cpr.features import source_columns, with_features
+from tankfit.cpr.model import published_lading_groups
 from tankfit.cpr.recipe import CprRecipe, Inclusion
 from tankfit.data.reader import Source
 from tankfit.data.schema import Schema, load_schema
@@ -33,7 +35,9 @@ class Extract:
 
     def require(self, variables: Iterable[str]) -> None:
         if lacking := self.lacks(variables):
-            raise InputError("\n".join(self.table.absent(column) for column in lacking))
+            raise InputError(
+                "\n".join([*map(self.table.absent, lacking), "`tankfit check` lists all that is amiss."])
+            )
 
     def require_records(self) -> None:
         if not len(self.records):
@@ -60,6 +64,11 @@ class Extract:
             left = left[left[name].notna()] if counts[f"unknown {name}"] else left
         rows = [(reason, count) for reason, count in counts.items() if count] + [("used", len(left))]
         return pd.DataFrame(rows, columns=["reason", "records"])
+
+    def recoded(self, changed: pd.DataFrame) -> "Extract":
+        """With the categories that some of its records have been given. The others' become unknown."""
+        categories = [name for name in changed if terms.predictors().get(str(name))]
+        return replace(self, records=self.records.assign(**changed[categories]))
 
     def without(self, rows: pd.Series, reason: str) -> "Extract":
         added = pd.DataFrame({"reason": [reason], "records": [int(rows.sum())], "applied": [True]})
@@ -137,7 +146,7 @@ def included(table: Table, recipe: CprRecipe) -> Extract:
         tally.remove(breaks(tally.frame[column]) & known, reason)
         if recipe.include.unknown == "remove" and not column.endswith("_steel") and not known.all():
             tally.remove(tally.frame[column].isna(), f"unknown {column}")
-    notes = [*table.notes, *_repeats(tally.frame)]
+    notes = [*table.notes, *_repeats(tally.frame), *_rare_ladings(tally.frame)]
     if unapplied:
         notes.append(f"Inclusion rules not applied, for want of a column: {listing(unapplied.values())}.")
     records, position_notes = _featured(tally.frame, recipe.include)
@@ -176,6 +185,14 @@ def _repeats(frame: pd.DataFrame) -> list[str]:
         f"{counted(int(repeated.sum()), 'record')} repeat an earlier one's accident_id and position (first: {file}, "
         f"row {row}). They are kept; delete them if they are the same cars."
     ]
+
+
+def _rare_ladings(frame: pd.DataFrame) -> list[str]:
+    """Any text is a lading group, so a slip of the keyboard would get a coefficient of its own."""
+    counts = frame["lading_group"].value_counts() if "lading_group" in frame else pd.Series()
+    rare = counts[(counts <= min(5, len(frame) / 200)) & ~counts.index.isin(published_lading_groups())]
+    note = f"Lading groups with very few records: {listing(sorted(rare.index))}. Map any slip in [codes]."
+    return [note] if len(rare) else []
 
 
 def _featured(frame: pd.DataFrame, rules: Inclusion) -> tuple[pd.DataFrame, list[str]]:

@@ -12,7 +12,6 @@ from tankfit.cpr.extract import Sources, read_records
 from tankfit.cpr.features import source_columns
 from tankfit.cpr.model import CprModel
 from tankfit.cpr.recipe import CprRecipe
-from tankfit.data.remedies import column_guesses
 from tankfit.data.schema import Schema, load_schema
 from tankfit.data.table import Table
 from tankfit.errors import InputError, counted, listing, suggestion
@@ -100,7 +99,7 @@ def _filled(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _unused(table: Table) -> list[str]:
     unused = [heading for heading in table.unused if not load_schema("extract").match(heading)]
-    guesses = column_guesses(table, cars_schema())
+    guesses = table.guesses()
     hints = [
         f"{heading} (is it {guesses[heading]}?)" if heading in guesses else heading for heading in unused
     ]

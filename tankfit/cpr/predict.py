@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import expit, ndtri
 
 from tankfit.cpr import terms
-from tankfit.cpr.cars import average_accident
+from tankfit.cpr.cars import CAR_COLUMNS, average_accident
 from tankfit.cpr.features import COMPONENTS, source_columns, with_features
 from tankfit.cpr.model import ComponentModel, CprModel
 from tankfit.errors import InputError, listing
@@ -161,12 +161,20 @@ class Scores:
 
     @property
     def notes(self) -> list[str]:
-        """The model's cautions, and the values assumed for what the cars' description left out."""
+        """The model's cautions, what was assumed for the cars, and the features that the model ignores."""
+        used = source_columns(name for own in self.model.components.values() for name in own.design.variables)
+        ignored = [name for name in CAR_COLUMNS if name not in (*used, "bottom_fittings")]
+        note = f"The model has no term for {listing(ignored)}, so a car's CPR shows no effect of that."
+        return [*self.model.cautions, *self.assumptions, *([note] if ignored else [])]
+
+    @property
+    def assumptions(self) -> list[str]:
+        """A note of the values assumed for what the cars' description left out, if any were."""
         for name in self._present:
             self._inputs(self.model.component(name), self.cars)
-        assumed = [f"{name} = {value:g}" for name, value in self._assumed.items()]
-        note = f"The model uses what was not given for the cars, so these typical values stand in: {listing(assumed)}."
-        return [*self.model.cautions, *([note] if assumed else [])]
+        assumed = [f"{name} = {value:.5g}" for name, value in self._assumed.items()]
+        note = f"The model uses more than was given for the cars, so typical values stand in: {listing(assumed)}."
+        return [note] if assumed else []
 
 
 def completed(cars: pd.DataFrame) -> pd.DataFrame:

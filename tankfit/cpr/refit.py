@@ -24,7 +24,7 @@ from tankfit.cpr.independence import independence_table
 from tankfit.cpr.model import ComponentModel, CprModel, Losses, ModelSource, load_model
 from tankfit.cpr.quantity import SOURCES, estimate_losses
 from tankfit.cpr.recipe import CprRecipe
-from tankfit.cpr.standard import beside, standard_cprs
+from tankfit.cpr.standard import beside, standard_assumptions, standard_cprs
 from tankfit.data.recipes import RecipeSource
 from tankfit.errors import InputError, counted, listing
 from tankfit.parallel import Progress
@@ -115,7 +115,12 @@ def refit(
         data.records, _probabilities(parts), accident_codes(data.records)
     )
     notes = [*data.notes, *left_out, *by_component({name: part.notes for name, part in parts.items()})]
-    notes += [*_selection_notes(tables), *_likeness(tables, data, reference), *quantity_notes]
+    notes += [
+        *_selection_notes(tables),
+        *_likeness(tables, data, reference),
+        *standard_assumptions(fitted),
+        *quantity_notes,
+    ]
     if bootstrap:
         options: dict[str, Any] = {
             "checkpoint": checkpoint,

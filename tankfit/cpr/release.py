@@ -11,7 +11,7 @@ from scipy.special import expit
 from tankfit.cpr import quantity
 from tankfit.cpr.cars import ACCIDENT_COLUMNS, CAR_COLUMNS
 from tankfit.cpr.extract import Sources
-from tankfit.cpr.features import COMPONENTS, source_columns
+from tankfit.cpr.features import COMPONENTS
 from tankfit.cpr.given import given_cars
 from tankfit.cpr.model import ModelSource, load_model
 from tankfit.cpr.predict import Scores, any_release
@@ -191,9 +191,6 @@ def _notes(scores: Scores) -> list[str]:
             f"{counted(count, 'car')} outside the model's data ({listing(scores.outside_names)}): there the "
             "CPR is an extrapolation, and its interval does not allow for that."
         )
-    used = source_columns(name for own in scores.model.components.values() for name in own.design.variables)
-    if ignored := [name for name in CAR_COLUMNS if name not in (*used, "bottom_fittings")]:
-        notes.append(f"The model has no term for {listing(ignored)}, so a car's CPR shows no effect of that.")
     if "car_class" not in scores.cars or scores.cars["car_class"].isna().any():
         notes.append("A car with no car_class loses quantities as a non-pressure car does.")
     if any(cell.gallons is None for cell in scores.model.losses):

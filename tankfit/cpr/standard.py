@@ -38,6 +38,14 @@ def standard_cprs(
     return table
 
 
+def standard_assumptions(model: CprModel) -> list[str]:
+    """What the standard cars' CPRs assume, or ignore, under a model."""
+    try:
+        return [note for note in Scores(model, standard_cars()).notes if note not in model.cautions]
+    except InputError:  # It cannot score them.
+        return []
+
+
 def beside(ours: pd.DataFrame, other: CprModel, name: str, level: float) -> pd.DataFrame:
     """A table of `standard_cprs`, with another model's in the columns NAME, NAME_lower and NAME_upper."""
     theirs = standard_cprs(other, level).drop(columns="outside")

@@ -22,7 +22,7 @@ from tankfit.cpr.extract import (
 )
 from tankfit.cpr.model import CprModel, ModelSource, load_model
 from tankfit.cpr.recipe import CprRecipe
-from tankfit.cpr.standard import beside, standard_cprs
+from tankfit.cpr.standard import beside, standard_assumptions, standard_cprs
 from tankfit.cpr.updating import Updated, unchanged, update_component
 from tankfit.data.recipes import RecipeSource
 from tankfit.errors import InputError, counted, listing
@@ -96,6 +96,7 @@ def update(
     notes = (
         *by_component({name: part.notes for name, part in parts.items()}),
         *data.notes,
+        *standard_assumptions(updated),
         *updated.cautions,
     )
     draws = Draws(

@@ -28,6 +28,8 @@ class Parsed:
 
 def parse_column(raw: pd.Series, field: Field, recipe: Recipe, decimal: str | None, unit: str = "") -> Parsed:
     """Parse each distinct cell once. `unit` is the one that the heading states, if any."""
+    if "" in _entry(recipe.codes, field, {}):
+        raw = raw.astype(object).where(raw.notna(), "")
     try:
         codes, found = pd.factorize(raw.to_numpy() if raw.dtype == object else raw)
     except TypeError:  # A DataFrame's cells may be lists.

@@ -1,7 +1,6 @@
 """Guesses at the recipe lines that would mend a table's headings and cells. They are never applied unasked."""
 
 import re
-from difflib import SequenceMatcher
 from typing import Any
 
 from tankfit.data import cells
@@ -11,37 +10,14 @@ from tankfit.data.schema import Field, Schema
 from tankfit.data.table import Table
 from tankfit.errors import nearest
 
-_CLOSE = 0.62
-#: The longest name that a SAS transport file of version 5 can hold.
-_CUT = 8
 _UNKNOWN = re.compile(r"no(t|ne)? .*|n\W?[rdk]\W?|tbd|blank|unkn.*|[a-z_]|\W+", re.IGNORECASE)
-
-
-def column_guesses(table: Table, schema: Schema) -> dict[str, str]:
-    """The likeliest absent column for each unused heading; the closest pairs are settled first."""
-    absent = [field for field in schema.fields if field.name not in table.headings.values()]
-    pairs = [
-        (_likeness(heading, field), heading, field.name) for heading in table.unused[:500] for field in absent
-    ]
-    guesses: dict[str, str] = {}
-    for likeness, heading, name in sorted(pairs, reverse=True):
-        if likeness >= _CLOSE and heading not in guesses and name not in guesses.values():
-            guesses[heading] = name
-    return guesses
-
-
-def _likeness(heading: str, field: Field) -> float:
-    if len(heading) == _CUT and field.name.startswith(heading.lower()):
-        return 0.95
-    names = [field.name, *(alias for alias in field.aliases if len(alias) > 3)]
-    given = {cells.key(heading), cells.key(re.sub(r"[(\[].*", "", heading))}
-    return max(SequenceMatcher(None, own, cells.key(name)).ratio() for own in given for name in names)
 
 
 def recipe_mapping(table: Table, schema: Schema, guesses: dict[str, str]) -> dict[str, dict[str, Any]]:
     """The recipe's tables, holding a guess for each heading and each refused value that has one."""
     mapping: dict[str, dict[str, Any]] = {name: {} for name in INPUT_TABLES}
     mapping["columns"] = {name: heading for heading, name in guesses.items()}
+    mapping["codes"] = {name: {"": "no"} for name in table.yes_or_blank}
     for column, own in table.problems.groupby("column", sort=False):
         if field := schema.by_name.get(str(column)):
             # A unit holds for the whole column, so a few odd cells are slips.

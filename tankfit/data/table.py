@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from operator import attrgetter
 
 import numpy as np
@@ -10,10 +10,11 @@ import pandas as pd
 
 from tankfit.data import cells
 from tankfit.data.columns import parse_column
+from tankfit.data.headings import column_guesses
 from tankfit.data.reader import SYNTHETIC_HEADINGS, RawTable, Source, read_tables
 from tankfit.data.recipes import Recipe
 from tankfit.data.schema import Field, Schema, split_unit
-from tankfit.errors import InputError, counted, listing, nearest, suggestion
+from tankfit.errors import InputError, counted, listing, suggestion
 from tankfit.results import Origin, concat
 
 _PROBLEM_COLUMNS = ["file", "row", "column", "value", "reason"]
@@ -35,6 +36,11 @@ class Table:
     notes: tuple[str, ...] = ()
     #: What could be read of the rows in `problems`, so that their other faults are found in the same pass.
     refused: pd.DataFrame | None = None
+
+    #: The likeliest absent column for each unused heading that has one.
+    guesses: Callable[[], dict[str, str]] = dict
+    #: The yes/no columns with blanks and never a no, in which a blank may well mean no.
+    yes_or_blank: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -81,7 +87,7 @@ class Table:
 
     def absent(self, column: str) -> str:
         """The message for a column that is needed and missing, with the likeliest heading for it."""
-        return _absent(self.name, column, self.unused)
+        return _absent(self.name, column, self.guesses())
 
     def settled(self, strict: bool) -> "Table":
         """Refuse the table for its invalid rows if `strict`, or if they are most rows; else warn."""
@@ -165,7 +171,22 @@ def load_table(sources: Source | Sequence[Source], schema: Schema, recipe: Recip
         for name, own in zip(names, frames, strict=True)
         if (lacking := [column for column in frame if column not in own])
     ]
-    table = Table(frame, concat(problems), tuple(origins), headings, tuple(notes))
+    flags = [
+        f
+        for f in schema.fields
+        if f.type == "boolean" and f.name in frame and "" not in recipe.codes.get(f.name, {})
+    ]
+    ticked = tuple(f.name for f in flags if frame[f.name].min() == 1 and frame[f.name].isna().any())
+    if ticked:
+        notes.insert(
+            0,
+            f"Never no, only yes or blank: {listing(ticked)}. A blank is read as unknown. If it means no, add "
+            f'{ticked[0]} = {{ "" = "no" }} to the recipe\'s [codes], and so on; if not, {{ "" = "unknown" }}.',
+        )
+    guesses = partial(column_guesses, headings, schema)
+    table = Table(
+        frame, concat(problems), tuple(origins), headings, tuple(notes), guesses=guesses, yes_or_blank=ticked
+    )
     if not any(map(len, refused)):
         return table
     return replace(table, refused=pd.concat(refused, keys=names, names=["file", "row"]))
@@ -217,8 +238,8 @@ def check_recipe_columns(recipe: Recipe, known: Sequence[str]) -> None:
                 )
 
 
-def _absent(file: str, column: str, unused: list[str]) -> str:
-    close = nearest(column, unused)
+def _absent(file: str, column: str, guesses: dict[str, str]) -> str:
+    close = next((heading for heading, name in guesses.items() if name == column), None)
     return (
         f"{file} has no column {column}.{f' Is it {close}?' if close else ''} Rename the column, or add "
         f'{column} = "{close or "its heading"}" to the recipe\'s [columns].'
@@ -249,12 +270,14 @@ def _matched(
 
 def _require(raw: RawTable, schema: Schema, matched: dict[str, tuple[Field, str]]) -> None:
     present = {field.name for field, _ in matched.values()}
-    unused = [heading for heading in raw.headings if heading and heading not in matched]
     lacking = [
         field.name for field in schema.fields if field.constraints.required and field.name not in present
     ]
     if lacking:
-        raise InputError("\n".join(_absent(raw.origin.name, name, unused) for name in lacking))
+        guesses = column_guesses(
+            {h: matched[h][0].name if h in matched else None for h in raw.headings if h}, schema
+        )
+        raise InputError("\n".join(_absent(raw.origin.name, name, guesses) for name in lacking))
 
 
 def _parsed(

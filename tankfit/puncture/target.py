@@ -85,7 +85,7 @@ def model_target(model: CprModel, recipe: PunctureRecipe, heads: Sequence[str]) 
     frame = rows.assign(cpr=scores.components["head"], lower=lower, upper=upper)
     directions, sizes, _ = np.linalg.svd(scores.matrix("head") @ own.root, full_matrices=False)
     kept = sizes > 1e-9 * sizes[0]
-    notes = list(scores.notes)
+    notes = [*model.cautions, *scores.assumptions]
     if outside := sorted({part for text in scores.outside if text for part in text.split(", ")}):
         notes.append(f"The head curve of {name} is extrapolated beyond its data in {listing(outside)}.")
     if "head_thickness" not in own.design.variables:

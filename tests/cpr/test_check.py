@@ -98,3 +98,20 @@ def test_a_table_that_is_no_extract(tmp_path, cli):
     run = cli("check", path)
     assert run.status == 2
     assert "none of an extract's columns, only foo, bar" in run.err
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+def test_a_column_of_y_or_blank_is_named_and_can_be_mended(recent, tmp_path, recipe_file, suffix):
+    cars, path = recent[:200], tmp_path / f"ticked{suffix}"
+    ticked = cars.assign(jacket=cars["jacket"].map({1: "Y"}))
+    ticked.to_csv(path, index=False) if suffix == ".csv" else ticked.to_excel(path, index=False)
+    found = tankfit.check(path)
+    assert any("only yes or blank: jacket" in warning for warning in found.warnings)
+    mended = tankfit.check(path, recipe=recipe_file(found.mapping))
+    assert not any("yes or blank" in warning for warning in mended.warnings)
+    assert mended.tables()["components"].equals(tankfit.check(cars).tables()["components"])
+
+
+def test_a_rare_lading_group_is_named(recent):
+    slipped = recent.assign(lading_group=recent["lading_group"].mask(recent.index < 3, "AA"))
+    assert any("very few records: AA." in warning for warning in tankfit.check(slipped).warnings)

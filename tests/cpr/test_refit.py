@@ -36,7 +36,7 @@ def test_the_command_writes_everything_and_marks_it_synthetic(cli, recent, tmp_p
     ]
     assert "SYNTHETIC" in result.err
     assert "SYNTHETIC" in (out / "report.html").read_text("utf-8")
-    assert "SYNTHETIC" in pd.read_excel(out / "tables.xlsx").to_string()
+    assert "SYNTHETIC" in pd.read_excel(out / "tables.xlsx", engine="openpyxl").to_string()
     assert "SYNTHETIC" in cli("cpr", "--model", out / "model.json").out
 
 
@@ -76,6 +76,7 @@ def test_selection_keeps_hierarchy_and_compares_on_the_published_terms(selected,
     pd.testing.assert_frame_equal(selected.tables()["comparison"], refitted.tables()["comparison"])
     assert selected.tables()["selection"].groupby("component")["criterion"].count().tolist() == [4] * 4
     assert said(selected, "optimistic")
+    assert said(selected, "no term for", "head_thickness")
 
 
 def test_the_order_of_columns_and_rows_changes_no_model(selected, extract):

@@ -39,6 +39,7 @@ def test_the_whole_car_expects_what_cpr_gives(recent):
 def test_a_model_scored_on_its_own_records_warns_of_the_overlap(refitted, extract):
     result = tankfit.validate(extract, refitted.model)
     assert any("overlap 1980–2024" in warning for warning in result.warnings)
+    assert not any("left out" in warning for warning in result.warnings)
     assert_allclose(result.tables()["calibration"]["c"], refitted.tables()["association"]["c"])
 
 

@@ -50,7 +50,7 @@ def test_the_same_input_and_seed_give_the_same_files_with_their_provenance(cli, 
     assert hashlib.sha256(table.read_bytes()).hexdigest() in (tmp_path / "a" / "report.html").read_text(
         "utf-8"
     )
-    in_excel = pd.read_excel(tmp_path / "a" / "tables.xlsx", "coefficients")
+    in_excel = pd.read_excel(tmp_path / "a" / "tables.xlsx", "coefficients", engine="openpyxl")
     pd.testing.assert_frame_equal(in_excel, pd.DataFrame(saved["tables"]["coefficients"]))
 
 
