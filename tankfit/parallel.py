@@ -1,6 +1,7 @@
 """Run independent tasks on this machine's cores or on a Dask cluster, with the same result either way."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
 
 from tankfit.errors import InputError, TankfitError
@@ -17,12 +18,14 @@ def run(
     *,
     jobs: int | None = None,
     scheduler: str | None = None,
+    threads: bool = False,
     progress: Progress | None = None,
     description: str = "Working",
 ) -> Iterator[tuple[Key, Any]]:
     """Yield each task's key and ``function(*arguments)`` as it finishes.
 
-    `jobs` is the number of processes, by default one per core. `scheduler` is a Dask address.
+    `jobs` is the number of cores, by default all. `scheduler` is a Dask address. Each core runs a process, or
+    with `threads` a thread: that takes far less memory, and suits tasks whose time goes to large arrays.
     """
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs is {jobs}. Give 1 or more, or leave it out to use every core.")
@@ -30,29 +33,43 @@ def run(
         return
     if progress:
         progress(description, 0, len(tasks))
-    finished = _on_cluster(function, tasks, scheduler) if scheduler else _on_cores(function, tasks, jobs)
+    finished = (
+        _on_cluster(function, tasks, scheduler) if scheduler else _on_cores(function, tasks, jobs, threads)
+    )
     for done, pair in enumerate(finished, 1):
         yield pair
         if progress:
             progress(description, done, len(tasks))
 
 
-def _one(function: Callable[..., Any], key: Key, *arguments: Any) -> tuple[Key, Any]:
-    # One BLAS thread: workers do not fight for cores, and sums are taken in one order everywhere.
+def _one_blas_thread() -> AbstractContextManager[Any]:
+    """Workers then do not fight for cores, and sums are taken in one order everywhere."""
     from threadpoolctl import threadpool_limits
 
-    with threadpool_limits(1):
-        return key, function(*arguments)
+    return threadpool_limits(1)
+
+
+def _keyed(function: Callable[..., Any], key: Key, *arguments: Any) -> tuple[Key, Any]:
+    return key, function(*arguments)
+
+
+def _one(function: Callable[..., Any], key: Key, *arguments: Any) -> tuple[Key, Any]:
+    with _one_blas_thread():
+        return _keyed(function, key, *arguments)
 
 
 def _on_cores(
-    function: Callable[..., Any], tasks: Mapping[Key, tuple[Any, ...]], jobs: int | None
+    function: Callable[..., Any], tasks: Mapping[Key, tuple[Any, ...]], jobs: int | None, threads: bool
 ) -> Iterator[tuple[Key, Any]]:
     import joblib
 
     workers = min(jobs or joblib.cpu_count(), len(tasks))
-    pool = joblib.Parallel(n_jobs=workers, return_as="generator_unordered", batch_size=1)
-    yield from pool(joblib.delayed(_one)(function, key, *arguments) for key, arguments in tasks.items())
+    prefer = "threads" if threads else "processes"
+    pool = joblib.Parallel(n_jobs=workers, prefer=prefer, return_as="generator_unordered", batch_size=1)
+    # The BLAS limit belongs to a process, so threads share one that is set here.
+    task = joblib.delayed(_keyed if threads else _one)
+    with _one_blas_thread() if threads else nullcontext():
+        yield from pool(task(function, key, *arguments) for key, arguments in tasks.items())
 
 
 def _on_cluster(

@@ -80,7 +80,7 @@ def refit(
     model : name, path or CprModel
         The model to compare with, if not TWP-17.
     jobs, scheduler
-        Processes to use, by default one per core; or, for the bootstrap, a Dask scheduler's address.
+        Cores to use, by default all; or, for the bootstrap, a Dask scheduler's address.
 
     Examples
     --------

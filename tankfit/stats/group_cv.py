@@ -106,7 +106,9 @@ def cross_validate(
         (r, fold): (problem, path.lambdas, row, fold) for r, row in enumerate(folds) for fold in range(count)
     }
     found = dict(
-        parallel.run(held_out_deviance, tasks, jobs=jobs, progress=progress, description=description)
+        parallel.run(
+            held_out_deviance, tasks, jobs=jobs, threads=True, progress=progress, description=description
+        )
     )
     reached = min(map(len, found.values()))
     deviance = np.array([found[key][:reached] for key in tasks]).reshape(len(folds), count, reached)
@@ -148,7 +150,7 @@ def group_cv(
     """Cross-validate `group_path`, whose arguments these share.
 
     `folds` is their number, or a fold label for each row. Rows with the same label in `clusters`, such as
-    one accident's cars, stay in one fold. `jobs` is the number of processes; None uses every core.
+    one accident's cars, stay in one fold. `jobs` is the number of cores; None uses all.
 
     >>> X = np.random.default_rng(0).normal(size=(300, 3))
     >>> y = np.random.default_rng(1).logistic(size=300) < 2 * X[:, 0]

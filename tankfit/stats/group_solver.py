@@ -8,6 +8,7 @@ from tankfit.stats.inputs import Binomial
 from tankfit.stats.penalties import Penalty
 
 _MOST_STEPS = 300
+_BLOCK = 1024
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,8 @@ def standardize(data: Binomial, groups: np.ndarray, whole_groups: bool) -> Stand
     """
     share = data.trials / data.trials.sum()
     centre = share @ data.X
-    columns = np.array(data.X.T, order="C")
-    columns -= centre[:, None]
+    Z = np.ones((1 + len(centre), len(share)))
+    columns = np.subtract(data.X.T, centre[:, None], out=Z[1:])
     scale = np.sqrt(np.einsum("ji,ji,i->j", columns, columns, share))
     varies = scale > 1e-12 * np.abs(centre)
     columns /= np.where(varies, scale, np.inf)[:, None]
@@ -60,8 +61,10 @@ def standardize(data: Binomial, groups: np.ndarray, whole_groups: bool) -> Stand
         owner += [place] * len(widths)
         sizes.append(max(1, basis.shape[1] if whole_groups else int(np.sum(groups == group))))
     transform = np.hstack(transforms)
-    Z = np.ones((1 + transform.shape[1], len(share)))
-    np.matmul(transform.T, columns, out=Z[1:])
+    # The transformed columns overwrite the plain ones a block at a time, which saves a copy of the data.
+    Z = Z[: 1 + transform.shape[1]]
+    for start in range(0, len(share), _BLOCK):
+        Z[1:, start : start + _BLOCK] = transform.T @ columns[:, start : start + _BLOCK]
     back = np.zeros((1 + len(centre), len(Z)))
     back[1:, 1:] = transform / np.where(varies, scale, np.inf)[:, None]
     back[0] = np.r_[1, -centre @ back[1:, 1:]]
@@ -97,8 +100,8 @@ class Solver:
     def _refresh(self) -> None:
         root = np.sqrt(self._trials * self._probability * (1 - self._probability))
         self.hessian = np.zeros((len(self.b), len(self.b)))
-        for start in range(0, len(root), 1024):
-            weighted = self.problem.Z[:, start : start + 1024] * root[start : start + 1024]
+        for start in range(0, len(root), _BLOCK):
+            weighted = self.problem.Z[:, start : start + _BLOCK] * root[start : start + _BLOCK]
             self.hessian += weighted @ weighted.T
 
     def _terms(self, strength: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

@@ -127,6 +127,11 @@ def test_folds_are_stratified_and_keep_clusters_whole(small):
     assert not np.array_equal(*found.folds)
 
 
+def test_cross_validation_is_the_same_on_one_core_and_on_two(small):
+    one, two = (group_cv(*small, repeats=2, jobs=jobs) for jobs in (1, 2))
+    assert np.array_equal(one.errors, two.errors)
+
+
 def test_a_separated_path_says_why_it_ends():
     X = np.random.default_rng(0).normal(size=(60, 3))
     with pytest.warns(TankfitWarning, match="separates the outcomes"):
