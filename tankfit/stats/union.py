@@ -12,8 +12,8 @@ from scipy.special import expit, ndtri
 _NODES = (9, 4, 2)
 #: Elsewhere, a lattice rule: its number of points and its generator.
 _LATTICE = (389, (1, 144, 119))
-#: Nodes times cases in a block that fits the processor's cache.
-_CELLS = 75_000
+#: Nodes times cases in a block. In smaller ones, threads wait on the interpreter's lock.
+_CELLS = 300_000
 _STEPS = 5
 
 

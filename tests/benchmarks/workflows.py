@@ -2,6 +2,7 @@
 
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
 import tankfit
@@ -17,10 +18,8 @@ def commands(folder):
     print(
         f"update with 5,000 records, and its report: {run_command('update', recent, '--out', out)[0]:.1f} s"
     )
-    one, two = (
-        run_command("refit", extract, "--repeats", 0, "--bootstrap", 200, "--jobs", jobs)[0]
-        for jobs in (1, 2)
-    )
+    bootstrap = partial(run_command, "refit", extract, "--repeats", 0, "--bootstrap", 200, sampled=False)
+    one, two = best_of(partial(bootstrap, "--jobs", 1), partial(bootstrap, "--jobs", 2), repeats=3)
     print(
         f"200 replicates with BIC selection: {two:.0f} s on two cores, {one:.0f} s on one; {one / two:.2f}×"
     )
