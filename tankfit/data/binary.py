@@ -1,9 +1,7 @@
 """Excel workbooks, SAS data sets and Parquet files."""
 
 import io
-import re
 import tempfile
-import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from tankfit import limits
+from tankfit.data import xlsx
 from tankfit.errors import InputError, listing, suggestion
 
 _SAS7BDAT = bytes.fromhex("c2ea8160b31411cfbd920800")
@@ -44,8 +43,8 @@ def workbook_rows(
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     with _reading(name, "a workbook"):
-        if content.startswith(b"PK"):
-            _refuse_vast_sheets(content, name)
+        if zipped := content.startswith(b"PK"):
+            xlsx.refuse_vast_sheets(content, name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = [meta.name for meta in book.sheets_metadata if meta.typ == SheetTypeEnum.WorkSheet]
         asked = names if sheet is None else [_named_sheet(sheet, names, name)]
@@ -59,6 +58,9 @@ def workbook_rows(
                 )
             filled = suited
         rows = sheets[filled[0]].to_python(skip_empty_area=False)
+        for down, across, text in xlsx.error_cells(content, filled[0]) if zipped else ():
+            if text:
+                rows[down][across] = text
         # A cell merged down an accident's cars shows its value on all of them, but holds it only on the first.
         for (top, left), (bottom, _) in sheets[filled[0]].merged_cell_ranges or []:
             for row in rows[top + 1 : bottom + 1]:
@@ -73,21 +75,6 @@ def _named_sheet(sheet: str | int, names: list[str], name: str) -> str:
     if str(sheet).isdigit() and 1 <= int(sheet) <= len(names):
         return names[int(sheet) - 1]
     raise InputError(f"{name} has no sheet {sheet}.{suggestion(str(sheet), names)} It has {listing(names)}.")
-
-
-def _refuse_vast_sheets(content: bytes, name: str) -> None:
-    # A sheet is held as a full rectangle, so one stray cell far from the data can fill the memory.
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        for member in archive.namelist():
-            if member.startswith("xl/worksheets/"):
-                with archive.open(member) as stream:
-                    corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', stream.read(4096))
-                if corner:
-                    width = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(corner[1])))
-                    remedy = (
-                        f"Delete the rows and columns beyond the data, to {(corner[1] + corner[2]).decode()}."
-                    )
-                    limits.enforce(width * int(corner[2]), limits.SHEET_CELLS, name, "cells a sheet", remedy)
 
 
 def typed_frame(content: bytes, name: str) -> pd.DataFrame | None:

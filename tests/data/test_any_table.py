@@ -63,6 +63,22 @@ def test_numbers_that_excel_spoilt_never_become_a_factor(table, spoilt):
         tankfit.fit("y ~ thickness", table)
 
 
+@pytest.mark.parametrize("engine", ["openpyxl", "xlsxwriter"])
+def test_a_workbooks_error_cells_are_named(table, tmp_path, engine):
+    with pd.ExcelWriter(path := tmp_path / "book.xlsx", engine=engine) as writer:
+        pd.DataFrame({"note": ["#REF!"]}).to_excel(writer, sheet_name="Notes")
+        table.to_excel(writer, sheet_name="R&D", index=False, startrow=2, startcol=1)
+        sheet = writer.sheets["R&D"]
+        for cell, error in (("C5", "#N/A"), ("C7", "#DIV/0!"), ("H50", "#N/A")):
+            if engine == "openpyxl":
+                sheet[cell] = error
+            else:
+                sheet.write_formula(cell, "=1/0", None, error)
+    fit = tankfit.fit("y ~ speed", path, sheet="R&D")
+    assert "row 7: speed is #DIV/0!" in "".join(fit.warnings)
+    assert len(fit.rows) == 38
+
+
 def test_words_among_numbers(table):
     table.loc[3, "speed"] = "slow"
     assert "row 4: speed is slow, which is not a number" in warned(table, "y ~ speed")
