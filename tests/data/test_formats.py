@@ -236,7 +236,7 @@ def test_files_that_differ_or_repeat_are_named(clean, saved, read):
         (b"%PDF-1.7\n\0\1\2 and so on, and so on", "not a table"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "without a password"),
         (b"PK\x03\x04 cut short", "cannot be unpacked"),
-        (gzip.compress(b"speed,jacket\n1,1\n")[:-9], "cannot be unpacked"),
+        (gzip.compress(b"speed,jacket\n1,1\n", mtime=0)[:-9], "cannot be unpacked"),
         (b'speed,jacket\n1,"1\n2,0\n', "quotation mark"),
         (b"speed,jacket,speed\n1,1,2\n", "more than one column headed speed"),
         (b"speed,TSP\n1,2\n", "could be train_speed"),
