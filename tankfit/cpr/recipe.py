@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from tankfit.cpr import terms
 from tankfit.cpr.features import COMPONENTS, Component
@@ -13,6 +13,7 @@ from tankfit.data.schema import load_schema
 from tankfit.errors import suggestion
 from tankfit.regression.recipe import RegressionRecipe
 
+Code = Annotated[str, BeforeValidator(lambda code: str(code) if isinstance(code, int) else code)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 
@@ -31,9 +32,41 @@ class Inclusion(Section):
     unknown_position: Literal["average", "leave_out"]
 
 
+class ReportFilters(Section):
+    """Which of FRA's reports count, by their codes."""
+
+    years: list[int]
+    accident_types: list[Code]
+    equipment_types: list[Code]
+    track_types: list[Code]
+    without_joint_codes: list[Code]
+
+    @field_validator("years")
+    @classmethod
+    def _span(cls, years: list[int]) -> list[int]:
+        if years and (len(years) != 2 or years[0] > years[1]):
+            raise ValueError("give the first and last year, as in [2002, 2011]")
+        return years
+
+
 class Validation(Section):
     speed_bands: list[Positive]
     period_years: int = Field(ge=1)
+
+
+class UnitTrains(ReportFilters):
+    railroads: list[str]
+    least_hazmat_cars: int = Field(ge=1)
+    least_hazmat_share: Share
+    least_loaded_share: Share
+
+
+class Counts(Section):
+    fewest_accidents: int = Field(ge=2)
+    weakest_car: str
+    strongest_cars: dict[int, str] = Field(min_length=1)
+    change_chance: Share
+    change_sd: Positive
 
 
 class Updating(Section):
@@ -68,6 +101,8 @@ class CprRecipe(RegressionRecipe):
     components: list[Component] = Field(min_length=1)
     include: Inclusion
     validation: Validation = Field(alias="validate")
+    unit_trains: UnitTrains
+    counts: Counts
     update: Updating
     release: Release
     simulate: Simulation

@@ -4,33 +4,21 @@ import re
 from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from tankfit.cpr.recipe import ReportFilters
 from tankfit.data.recipes import Recipe, Section
 from tankfit.errors import InputError, listing
 
 LONGEST_TRAIN = 300
 ALL_CAUSES = "all"
-Code = Annotated[str, BeforeValidator(lambda code: str(code) if isinstance(code, int) else code)]
 Positive = Annotated[float, Field(gt=0)]
 Placement = Literal["given", "random", "least_exposed", "most_exposed"]
 
 
-class Reports(Section):
-    years: list[int]
-    accident_types: list[Code]
-    equipment_types: list[Code]
-    track_types: list[Code]
-    without_joint_codes: list[Code]
+class Reports(ReportFilters):
     railroads: str | list[str]
     class1: list[str]
-
-    @field_validator("years")
-    @classmethod
-    def _span(cls, years: list[int]) -> list[int]:
-        if years and (len(years) != 2 or years[0] > years[1]):
-            raise ValueError("give the first and last year, as in [2002, 2011]")
-        return years
 
     @field_validator("railroads")
     @classmethod

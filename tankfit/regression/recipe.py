@@ -53,6 +53,8 @@ class RegressionRecipe(Recipe):
     components: object
     include: object
     validation: object = Field(alias="validate")
+    unit_trains: object = None
+    counts: object = None
     update: object
     release: object
     simulate: object

@@ -1,0 +1,1 @@
+"""What happened in accidents, read and checked: extracts, counts by accident, and reported losses."""

@@ -1,0 +1,5 @@
+"""Update a model with new records, taking it as the prior."""
+
+from tankfit.cpr.update.from_extract import UpdateResult, update
+
+__all__ = ["UpdateResult", "update"]
