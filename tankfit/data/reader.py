@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain, islice
 from operator import itemgetter
 from pathlib import Path
@@ -58,6 +58,24 @@ def read_tables(
 
     The wanted headings also tell the header from titles above it, and the data sheet from the others.
     """
+
+    @lru_cache(maxsize=4096)
+    def kept(heading: str) -> bool:
+        return wanted(heading) or heading.lower() in SYNTHETIC_HEADINGS
+
+    rows = 0
+    seen: dict[str, str] = {}
+    for item in _items(sources):
+        table = _read(item, kept, options)
+        if (digest := table.origin.sha256) in seen:
+            raise InputError(f"{table.origin.name} is a copy of {seen[digest]}. Give each file once.")
+        seen[digest] = table.origin.name
+        rows += len(table.frame)
+        limits.enforce(rows, limits.ROWS, table.origin.name, "rows", "Keep only the rows needed.")
+        yield _marked(table)
+
+
+def _items(sources: Source | Sequence[Source]) -> list[Any]:
     several = isinstance(sources, Iterable) and not isinstance(sources, str | pd.DataFrame | Mapping)
     given: list[Any] = list(cast(Iterable[Any], sources)) if several else [sources]
     if not given:
@@ -66,22 +84,35 @@ def read_tables(
         if not isinstance(item, str | os.PathLike | pd.DataFrame):
             raise InputError(f"A table must be a pandas DataFrame or a path, not {type(item).__name__}.")
     items = [item for item in given if isinstance(item, pd.DataFrame)]
-    items += expand(item for item in given if not isinstance(item, pd.DataFrame))
+    return items + expand(item for item in given if not isinstance(item, pd.DataFrame))
 
-    @lru_cache(maxsize=4096)
-    def kept(heading: str) -> bool:
-        return wanted(heading) or heading.lower() in SYNTHETIC_HEADINGS
 
-    rows = 0
-    seen: dict[str, str] = {}
-    for item in items:
-        table = _read(item, kept, options)
-        if (digest := table.origin.sha256) in seen:
-            raise InputError(f"{table.origin.name} is a copy of {seen[digest]}. Give each file once.")
-        seen[digest] = table.origin.name
-        rows += len(table.frame)
-        limits.enforce(rows, limits.ROWS, table.origin.name, "rows", "Keep only the rows needed.")
-        yield _marked(table)
+def read_headings(
+    sources: Source | Sequence[Source], wanted: Callable[[str], bool], options: InputOptions
+) -> Iterator[tuple[str, list[str]]]:
+    """Each table's name and headings, as `read_tables` would find them, without parsing its rows."""
+    for item in _items(sources):
+        if isinstance(item, pd.DataFrame):
+            yield (
+                "DataFrame",
+                [_heading(name) for name in (*item.index.names, *item.columns) if name is not None],
+            )
+            continue
+        content = unpack(read_bytes(item, limits.UNPACKED_BYTES)[0], item.name)
+        if (frame := binary.typed_frame(content, item.name)) is not None:
+            yield item.name, [_heading(name) for name in frame.columns]
+            continue
+        rows = (
+            iter(binary.workbook_rows(content, item.name, options.sheet, partial(_suits, wanted))[0])
+            if binary.is_workbook(content)
+            else delimited_rows(content, item.name, options)[0]
+        )
+        start, header = _start(rows, item.name, wanted, options)
+        yield item.name, [_heading(cell) for cell in start[header]]
+
+
+def _suits(wanted: Callable[[str], bool], rows: Iterable[Sequence[Any]]) -> bool:
+    return max(_score(row, wanted) for row in rows) > 1
 
 
 def _read(item: Path | pd.DataFrame, wanted: Callable[[str], bool], options: InputOptions) -> RawTable:
@@ -96,7 +127,7 @@ def _read(item: Path | pd.DataFrame, wanted: Callable[[str], bool], options: Inp
         return _from_frame(frame, origin, wanted, options)
     if binary.is_workbook(content):
         sheet_rows, sheet, others = binary.workbook_rows(
-            content, origin.name, options.sheet, lambda rows: max(_score(r, wanted) for r in rows) > 1
+            content, origin.name, options.sheet, partial(_suits, wanted)
         )
         origin = replace(origin, name=f"{origin.name} (sheet {sheet})") if others else origin
         return _from_rows(iter(sheet_rows), origin, wanted, options, None)
@@ -153,6 +184,18 @@ def _header_place(start: list[Sequence[Any]], wanted: Callable[[str], bool]) -> 
     return max(scores, key=lambda i: scores[i])
 
 
+def _start(
+    rows: Iterator[Sequence[Any]], name: str, wanted: Callable[[str], bool], options: InputOptions
+) -> tuple[list[Sequence[Any]], int]:
+    """The first rows, and the place of the header among them."""
+    start = list(islice(rows, max(_HEADER_SEARCH, options.header_row or 0)))
+    if all(cells.is_blank(cell) for row in start for cell in row):
+        raise InputError(f"{name} is empty. It needs a row of headings, then a row for each record.")
+    if options.header_row is not None and not 1 <= options.header_row <= len(start):
+        raise InputError(f"input.header_row is {options.header_row}, but {name} has no such row.")
+    return start, options.header_row - 1 if options.header_row else _header_place(start, wanted)
+
+
 def _from_rows(
     rows: Iterator[Sequence[Any]],
     origin: Origin,
@@ -161,12 +204,7 @@ def _from_rows(
     usual_decimal: str | None,
     text: Delimited | None = None,
 ) -> RawTable:
-    start = list(islice(rows, max(_HEADER_SEARCH, options.header_row or 0)))
-    if all(cells.is_blank(cell) for row in start for cell in row):
-        raise InputError(f"{origin.name} is empty. It needs a row of headings, then a row for each record.")
-    if options.header_row is not None and not 1 <= options.header_row <= len(start):
-        raise InputError(f"input.header_row is {options.header_row}, but {origin.name} has no such row.")
-    header = options.header_row - 1 if options.header_row else _header_place(start, wanted)
+    start, header = _start(rows, origin.name, wanted, options)
     headings = [_heading(cell) for cell in start[header]]
     while headings and not headings[-1]:
         headings.pop()
