@@ -14,7 +14,7 @@ from tankfit.errors import counted, listing
 SOURCES = (*COMPONENTS, "multiple")
 CELLS = tuple(product(("non_pressure", "pressure"), ("main", "yard")))
 _KEYS = ["source", "car_type", "track"]
-_MIDPOINTS = (np.array(BIN_EDGES[1:]) + BIN_EDGES[:-1]) / 2
+MIDPOINTS = (np.array(BIN_EDGES[1:]) + BIN_EDGES[:-1]) / 2
 
 
 def cell_of(cars: pd.DataFrame) -> np.ndarray:
@@ -22,6 +22,11 @@ def cell_of(cars: pd.DataFrame) -> np.ndarray:
     pressure = cars["car_class"].isin(PRESSURE_CLASSES).to_numpy() if "car_class" in cars else False
     yard = (cars["yard"] == 1).to_numpy() if "yard" in cars else False
     return np.zeros(len(cars), int) + 2 * pressure + yard
+
+
+def bin_of(shares: np.ndarray) -> np.ndarray:
+    """Each share's place among Table 10's bins. An edge belongs to the bin below it."""
+    return np.searchsorted(BIN_EDGES[1:-1], shares)
 
 
 def source_of(cars: pd.DataFrame) -> np.ndarray:
@@ -48,7 +53,7 @@ def estimate_losses(
             continue
         gallons, key = own["gallons_lost"].to_numpy(), (source, *cell)
         shares = np.minimum(gallons / own["capacity"].to_numpy(), 1)
-        counts = np.bincount(np.searchsorted(BIN_EDGES[1:-1], shares), minlength=len(BIN_NAMES)).tolist()
+        counts = np.bincount(bin_of(shares), minlength=len(BIN_NAMES)).tolist()
         amounts = list(zip(*(part.tolist() for part in np.unique(gallons, return_counts=True)), strict=True))
         cell_values = {"bins": counts, "mean_share": shares.mean(), "gallons": amounts}
         losses.append(Losses.model_validate(dict(zip(_KEYS, key, strict=True)) | cell_values))
@@ -100,7 +105,7 @@ def pooled_cells(model: CprModel, source: str, cell: tuple[str, str], fewest: in
 def mean_share(cells: Sequence[Losses]) -> float:
     """The mean share of capacity lost. Where only bins are known, each stands at its midpoint."""
     totals = [
-        float(_MIDPOINTS @ cell.bins) if cell.mean_share is None else cell.mean_share * sum(cell.bins)
+        float(MIDPOINTS @ cell.bins) if cell.mean_share is None else cell.mean_share * sum(cell.bins)
         for cell in cells
     ]
     releases = sum(sum(cell.bins) for cell in cells)

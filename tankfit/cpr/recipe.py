@@ -3,10 +3,11 @@
 from functools import partial
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from tankfit.cpr import terms
 from tankfit.cpr.features import COMPONENTS, Component
+from tankfit.data.cells import key
 from tankfit.data.columns import as_in_extract
 from tankfit.data.recipes import Section
 from tankfit.data.schema import load_schema
@@ -32,21 +33,23 @@ class Inclusion(Section):
     unknown_position: Literal["average", "leave_out"]
 
 
+def _span(years: list[int]) -> list[int]:
+    if years and (len(years) != 2 or years[0] > years[1]):
+        raise ValueError("give the first and last year, as in [2002, 2011]")
+    return years
+
+
+Years = Annotated[list[int], AfterValidator(_span)]
+
+
 class ReportFilters(Section):
     """Which of FRA's reports count, by their codes."""
 
-    years: list[int]
+    years: Years
     accident_types: list[Code]
     equipment_types: list[Code]
     track_types: list[Code]
     without_joint_codes: list[Code]
-
-    @field_validator("years")
-    @classmethod
-    def _span(cls, years: list[int]) -> list[int]:
-        if years and (len(years) != 2 or years[0] > years[1]):
-            raise ValueError("give the first and last year, as in [2002, 2011]")
-        return years
 
 
 class Validation(Section):
@@ -67,6 +70,25 @@ class Counts(Section):
     strongest_cars: dict[int, str] = Field(min_length=1)
     change_chance: Share
     change_sd: Positive
+
+
+class LossRules(Section):
+    years: Years
+    capacity: tuple[Positive, Positive]
+    fewest_incidents: int = Field(ge=2)
+    fewest_alike: int = Field(ge=2)
+    alike: Literal["keep", "leave_out"]
+    parts: dict[Component, list[str]]
+
+    @field_validator("parts")
+    @classmethod
+    def _one_component_each(cls, parts: dict[Component, list[str]]) -> dict[Component, list[str]]:
+        owners: dict[str, str] = {}
+        for component, names in parts.items():
+            for name in names:
+                if (first := owners.setdefault(key(name), component)) != component:
+                    raise ValueError(f"{name} is under both {first} and {component}. Keep one")
+        return parts
 
 
 class Updating(Section):
@@ -103,6 +125,7 @@ class CprRecipe(RegressionRecipe):
     validation: Validation = Field(alias="validate")
     unit_trains: UnitTrains
     counts: Counts
+    reported_losses: LossRules
     update: Updating
     release: Release
     simulate: Simulation

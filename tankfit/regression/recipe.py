@@ -55,6 +55,7 @@ class RegressionRecipe(Recipe):
     validation: object = Field(alias="validate")
     unit_trains: object = None
     counts: object = None
+    reported_losses: object = None
     update: object
     release: object
     simulate: object
