@@ -21,7 +21,7 @@ from tankfit.errors import InputError, counted, listing
 from tankfit.files import bundled
 from tankfit.results import Origin, concat
 
-_OPTIONAL = ("incident_state", "identification_markings", "hazardous_class")
+_OPTIONAL = ("incident_state", "cont1_package_serial_number", "identification_markings", "hazardous_class")
 _TEXT = ("failure_cause_description", "what_failed_description", *_OPTIONAL)
 _NAMES = {"quantity_released": "gallons_lost", "cont1_package_capacity": "capacity"}
 _CLASS = r"(?<!\d)(10[3-5]|11[1-57]|120|211)(?!\d)"
@@ -48,6 +48,11 @@ class ReportedLosses:
 
     def without(self, rows: pd.Series, reason: str) -> "ReportedLosses":
         return replace(self, cars=self.cars[~rows], removed=self.removed | {reason: int(rows.sum())})
+
+    @property
+    def warnings(self) -> list[str]:
+        """The notes, and what became of the cars with the same quantity."""
+        return [*self.notes, *_alike_notes(self.alike, self.cars)]
 
     def require_cars(self, remedy: str) -> None:
         if not len(self.cars):
@@ -119,7 +124,6 @@ def read_losses(sources: Source | Sequence[Source], study: CprRecipe, strict: bo
     if rules.alike == "leave_out":
         kept.remove(kept.frame["alike"] != "", "same quantity as other cars of the incident")
     cars = kept.frame[_CARS].assign(same_quantity=kept.frame["alike"] != "")
-    notes += _alike_notes(alike, cars)
     found = ReportedLosses(cars, kept.counts, alike, table.problems, table.origins, (*table.notes, *notes))
     found.require_cars("Give more months of reports, or widen the recipe's [reported_losses].")
     return found
@@ -185,7 +189,7 @@ def _described(frame: pd.DataFrame, rules: LossRules) -> pd.DataFrame:
         return "multiple" if len(named - {"unknown"}) > 1 else named.pop() if len(named) == 1 else "unknown"
 
     frame = frame.rename(columns=_NAMES)
-    classes = frame["identification_markings"].str.extract(_CLASS)[0]
+    classes = frame["identification_markings"].str.extract(_CLASS, expand=False)
     pressure = classes.isin(PRESSURE_CLASSES) | (classes.isna() & frame["hazardous_class"].str.match("2"))
     dates = pd.to_datetime(frame["date_of_incident"]).dt.strftime("%Y-%m-%d").astype(str)
     return frame.assign(
@@ -201,10 +205,15 @@ def _described(frame: pd.DataFrame, rules: LossRules) -> pd.DataFrame:
 
 
 def _drop_repeats(kept: Exclusions) -> list[str]:
-    """Leave out the reports that an earlier file has, and warn if the two versions differ."""
+    """Leave out reports that an earlier file has, warning if they differ, and cars that a report has twice."""
     rows = kept.frame.reset_index()
     again = rows["file"] != rows.groupby("report")["file"].transform("first")
     kept.remove(again.to_numpy(bool), "report already read from an earlier file")
+    # Downloads pasted into one file may overlap. Only a car's number, with digits, tells a copy from a twin.
+    serial = "cont1_package_serial_number"
+    twice = kept.frame.duplicated(["report", serial, "what_failed_description", "gallons_lost", "capacity"])
+    twice &= ~(kept.frame["share"] > 1)  # Those count as a repeated total.
+    kept.remove(twice & kept.frame[serial].str.contains("[1-9]"), "car given twice in a report")
     changed = []
     for report, own in rows[rows["report"].isin(rows.loc[again, "report"])].groupby("report"):
         cars = own[["source", "gallons_lost", "capacity"]].fillna(0).round(3)

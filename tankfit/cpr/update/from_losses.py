@@ -76,7 +76,7 @@ def update_losses(
         "losses": losses,
         "standard_cars": _standard_cars(prior, model, study),
     }
-    notes = [*data.notes, *model.cautions]
+    notes = [*data.warnings, *model.cautions]
     if len(differing := losses.loc[losses["differs"], "source"]):
         notes.append(
             f"The reports conflict with the prior on the share lost ({listing(differing)}). The update is a "

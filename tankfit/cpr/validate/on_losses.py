@@ -38,7 +38,7 @@ def validate_losses(
         "table_10_rows": _table_10_rows(data.cars, study),
         "loss_bins": _bins(data.cars, model, study),
     }
-    notes = [*_overlap(data.cars, model), *data.notes, *model.cautions]
+    notes = [*_overlap(data.cars, model), *data.warnings, *model.cautions]
     if not model.losses:
         notes.insert(0, f"{model.origin.name} has no quantities lost, so there is nothing to compare with.")
     return LossValidationResult(
@@ -59,12 +59,14 @@ def loss_settings(study: CprRecipe) -> dict[str, Any]:
 def loss_table(cars: pd.DataFrame, model: CprModel, study: CprRecipe) -> pd.DataFrame:
     """A row per source, then `all`. `published` is the model's mean for the same types of car on main track."""
     groups = {source: cars[cars["source"] == source] for source in (*quantity.SOURCES, "unknown")}
-    rows = [
-        {"source": source, **_observed(own, study), **_compared(own, source, model, study)}
-        for source, own in (groups | {"all": cars}).items()
-    ]
+    rows = [source_row(own, source, model, study) for source, own in (groups | {"all": cars}).items()]
     more = ["published", "published_over_5_percent", "p", "differs", "mean_without_same_quantity"]
     return pd.DataFrame(rows).reindex(columns=[*_ROWS, *more])
+
+
+def source_row(cars: pd.DataFrame, source: str, model: CprModel, study: CprRecipe) -> dict[str, Any]:
+    """One source's cars, with limits for their mean share and its test against the model's."""
+    return {"source": source, **_observed(cars, study), **_compared(cars, source, model, study)}
 
 
 def _observed(cars: pd.DataFrame, study: CprRecipe) -> dict[str, float]:

@@ -47,7 +47,7 @@ def page(result: Result) -> Page:
         "eqr": "EQR after, gallons",
     }
     formats = {name: ",.0f" if "eqr" in name else ".3f" for name in headings}
-    standard = Table(cars, f"Table 2's cars in {AVERAGE_ACCIDENT}", headings, formats)
+    standard = Table(cars, f"TWP-17's Table 2 cars in {AVERAGE_ACCIDENT}", headings, formats)
     everyday = replace(standard, frame=cars[cars["car"].isin(_EVERYDAY)], caption="In the average derailment")
     verdicts = source_verdicts(tables["losses"], "Do the reports agree with the prior?")
     finding, scored = _finding(cars), bool(len(cars))

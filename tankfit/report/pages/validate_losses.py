@@ -26,10 +26,10 @@ _METHOD = Text(
 _FITS = {
     "exchanged": (
         "passed",
-        "They fit with the two rows exchanged, as tankfit reads them, and not as printed",
+        "The mean fits the rows exchanged, as tankfit reads them, and not as printed",
     ),
-    "as labelled": ("failed", "They fit the rows as printed, and not exchanged, as tankfit reads them"),
-    "neither": ("judgement", "They fit neither way round"),
+    "as labelled": ("failed", "The mean fits the rows as printed, and not exchanged, as tankfit reads them"),
+    "neither": ("judgement", "The mean fits neither way round"),
     "cannot tell": ("judgement", "The data cannot tell"),
 }
 
@@ -122,8 +122,10 @@ def _way_round(row: pd.Series) -> Verdict:
     status, finding = _FITS[row["fits"]]
     if row["cars"]:
         finding += (
-            f": {row['over_5_percent']:.0%} of {counted(row['cars'], 'non-pressure car')} lost over 5%, against "
-            f"{row['exchanged_over_5_percent']:.0%} exchanged and {row['as_labelled_over_5_percent']:.0%} as printed"
+            f": {counted(row['cars'], 'non-pressure car')} lost {row['mean_share']:.0%} on average, against "
+            f"{row['exchanged']:.0%} exchanged and {row['as_labelled']:.0%} as printed. "
+            f"{row['over_5_percent']:.0%} of them lost over 5%, against {row['exchanged_over_5_percent']:.0%} "
+            f"and {row['as_labelled_over_5_percent']:.0%}"
         )
     return Verdict(SOURCE_NAMES[row["source"]], status, f"{finding}.")
 
