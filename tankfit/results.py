@@ -27,6 +27,8 @@ class Origin:
     sha256: str
     path: Path | None = None
     synthetic: bool = False
+    #: For a CPR model: whether it counts releases caused by fire.
+    includes_fire: bool = False
 
 
 @dataclass(frozen=True)

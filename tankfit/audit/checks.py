@@ -57,6 +57,11 @@ def compare(
     return Check(source, item, printed, value(printed), float(computed), tolerance, status, derived)
 
 
+def implied(source: str, item: str, computed: float, method: str) -> Check:
+    """A figure that the paper does not print, but that follows from those it does."""
+    return Check(source, item, "", math.nan, float(computed), math.nan, DERIVED, method)
+
+
 def not_checkable(source: str, item: str, printed: str, reason: str) -> Check:
     return Check(
         source,

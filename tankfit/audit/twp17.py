@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
+from scipy.special import logit
 
 from tankfit import published
-from tankfit.audit.checks import Check, compare, explain, from_rounded, not_checkable
+from tankfit.audit.checks import Check, compare, explain, from_rounded, implied, not_checkable
 from tankfit.audit.twp17_output import output_checks
 from tankfit.cpr.cars import ACCIDENT_COLUMNS, CAR_COLUMNS, printed_cars
 from tankfit.cpr.features import COMPONENTS
+from tankfit.cpr.lading_mix import lading_mix
 from tankfit.cpr.model import BIN_NAMES, CprModel, load_model
 from tankfit.cpr.multiplier import fra_multiplier
 from tankfit.cpr.predict import any_release
@@ -20,6 +22,11 @@ from tankfit.cpr.quantity import pooled_cells
 from tankfit.cpr.release import release_probability
 
 _SOLVED = "The shares above 100 gallons were solved from the printed CPR>100 columns."
+LADING_MIX = "TWP-17, lading mix"
+_MIXED = (
+    "Not printed. The report's formulas and tables are for lading group A. The mix of its own records is derived "
+    "from Appendix C's covariance, and is good to about a tenth."
+)
 
 
 def checks(model: CprModel | None = None) -> list[Check]:
@@ -35,6 +42,7 @@ def checks(model: CprModel | None = None) -> list[Check]:
         *_table_11(printed, computed),
         *_table_12(computed[printed["table"] == "12"]),
         *_text(model),
+        *_lading_mix(model, computed.iloc[0]),
         *output_checks(model),
         *_multipliers(),
     ]
@@ -187,6 +195,17 @@ def _text(model: CprModel) -> Iterator[Check]:
     as_printed = sum(earlier[name] * (1 - earlier[name]) ** 3 for name in COMPONENTS)
     agrees = np.isclose(as_printed, sum(earlier[f"{name}_only"] for name in COMPONENTS))
     yield compare("TWP-17, equation 5a", "it agrees with equation 8 (1 is true)", "1", float(agrees))
+
+
+def _lading_mix(model: CprModel, base: pd.Series) -> Iterator[Check]:
+    """What the tables leave out by taking every car as group A. `base` has the base car's CPRs."""
+    mixes = {name: lading_mix(model, name) for name in COMPONENTS}
+    for name, mix in mixes.items():
+        if len(mix.shares) > 1:
+            yield implied(LADING_MIX, f"{name}: share of cars not in group A", 1 - mix.shares["A"], _MIXED)
+            yield implied(LADING_MIX, f"{name}: odds of the mix over group A's", mix.odds_ratio, _MIXED)
+    mixed = any_release(np.array([mix.averaged(logit([base[name]])) for name, mix in mixes.items()]))
+    yield implied(LADING_MIX, f"the base car's CPR over the mix ({base['cpr']:.3f} in A)", mixed[0], _MIXED)
 
 
 def _multipliers() -> Iterator[Check]:

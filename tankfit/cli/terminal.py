@@ -37,6 +37,8 @@ def show(page: Page, synthetic: bool) -> None:
                 console.print(rich.text.Text.assemble(status, f"{item.subject}: {item.finding}"))
         else:
             _show_table(console, block)
+    if page.scope:
+        console.print(page.scope, soft_wrap=True)
 
 
 def _show_table(console: rich.console.Console, block: Table) -> None:

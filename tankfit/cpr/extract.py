@@ -172,6 +172,11 @@ def _rules(rules: Inclusion) -> Iterator[tuple[str, str, Callable[[pd.Series], p
         yield name, f"{name} is yes", lambda flags: flags == 1
 
 
+def keeps_fire(exclusions: pd.DataFrame) -> bool:
+    """Whether releases by fire were left in: the recipe does not remove them, or the extract has no fire_only."""
+    return not (exclusions["reason"] == "fire_only is yes").any()
+
+
 def _repeats(frame: pd.DataFrame) -> list[str]:
     if not {"accident_id", "position"} <= set(frame):
         return []

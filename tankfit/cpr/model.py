@@ -118,7 +118,21 @@ class CprModel(Saved):
     @property
     def origin(self) -> Origin:
         digest = hashlib.sha256(self.to_json().encode()).hexdigest()
-        return self._origin or Origin(f"{self.method} model", digest, None, self.synthetic)
+        origin = self._origin or Origin(f"{self.method} model", digest, None, self.synthetic)
+        return replace(origin, includes_fire=self.includes_fire)
+
+    @property
+    def lineage(self) -> list[dict[str, Any]]:
+        """Its provenance, then its prior's, and so on back to the first fit."""
+        records = [self.provenance]
+        while isinstance(prior := records[-1].get("prior"), dict):
+            records.append(prior)
+        return records
+
+    @property
+    def includes_fire(self) -> bool:
+        """Whether it, or a prior of it, learnt from records that keep releases by fire. TWP-17 did not."""
+        return any(record.get("includes_fire") for record in self.lineage)
 
     def component(self, name: str) -> ComponentModel:
         if name in self.components:

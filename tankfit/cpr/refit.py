@@ -14,6 +14,7 @@ from tankfit.cpr.extract import (
     Sources,
     accident_codes,
     by_component,
+    keeps_fire,
     load_extract,
     outcome_columns,
     within_years,
@@ -213,7 +214,7 @@ def _model(
                 name: share for name, share in published.share_over_100.items() if name in borrowed
             },
             "cautions": cautions,
-            "provenance": provenance.as_dict(),
+            "provenance": provenance.as_dict() | {"includes_fire": keeps_fire(data.exclusions)},
         }
     )
 

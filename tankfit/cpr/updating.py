@@ -1,6 +1,6 @@
 """Update one component: its prior, widened and extended as the recipe says, meets the new records."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from scipy.special import expit, ndtri
 
 from tankfit.cpr import terms
 from tankfit.cpr.candidates import reference_first
-from tankfit.cpr.external import NewRecords, drift, speed_bands
+from tankfit.cpr.external import NewRecords, drift, mix_columns, speed_bands
 from tankfit.cpr.features import COMPONENTS
 from tankfit.cpr.model import ComponentModel, CprModel
 from tankfit.cpr.pool import WATCHED, data_ranges, levels_seen, typical_values
@@ -19,6 +19,8 @@ from tankfit.regression.design import Design
 from tankfit.stats.bayes_logit import logit_posterior
 
 _REPLICATES = 1000
+#: Another fleet's mix is not the model's own: the SD of its level, in standard errors of that mix's effect.
+_OTHER_MIX = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,9 @@ def update_component(new: NewRecords, model: CprModel, name: str, recipe: CprRec
         if not any(terms.predictors()[v] or new.records[v].isin((0, 1)).all() for v in names):
             root[0, place] = -X[:, place].mean() * root[place, place]
     own_seed = [seed, COMPONENTS.index(name)]
-    posterior = logit_posterior(X, new.outcomes, mean, root, rules.draws, own_seed)
+    wide, wide_mean, wide_root = _with_mix(new, X, mean, root)
+    joint = logit_posterior(wide, new.outcomes, wide_mean, wide_root, rules.draws, own_seed)
+    posterior = replace(joint, points=joint.points[:, : len(mean)], draws=joint.draws[:, : len(mean)])
     updated = ComponentModel(
         terms=design.names,
         coefficients=posterior.mean.tolist(),
@@ -81,21 +85,37 @@ def update_component(new: NewRecords, model: CprModel, name: str, recipe: CprRec
         "conflict": conflict["p"] < recipe.acceptance.significance,
         "conflict_p": conflict["p"],
     }
+    row |= mix_columns(new, model, name)
     if row["conflict"]:
+        own_mix = f", or {row['expected_own_mix']:.1f} with its own lading mix" if new.mix else ""
         notes.append(
             f"The records conflict with the prior: {counted(row['releases'], 'release')} where it expects "
-            f"{row['prior_expected']:.1f} ({p_statement(conflict['p'])}). The posterior is a compromise that may suit "
-            "neither. Lower update.discount, or add a term for what has changed."
+            f"{row['prior_expected']:.1f}{own_mix} ({p_statement(conflict['p'])}). The posterior is a compromise "
+            "that may suit neither. Lower update.discount, or add a term for what has changed."
         )
     limits = np.quantile(posterior.draws, [0.5 - level / 2, 0.5 + level / 2], axis=0)
     tables = {
         "coefficients": _coefficients(updated, mean, np.linalg.norm(root, axis=1), limits, len(prior.terms)),
         "diagnostics": pd.DataFrame([row]),
-        "predictive": _predictive(new, X, posterior.draws, recipe, np.random.default_rng([*own_seed, 1])),
+        "predictive": _predictive(new, wide, joint.draws, recipe, np.random.default_rng([*own_seed, 1])),
         "component_records": new.accounting,
     }
     cautions = [] if posterior.reliable else [posterior.failure(f"the {name} model")]
     return Updated(updated, posterior.draws, tables, [*new.notes, *notes], cautions)
+
+
+def _with_mix(
+    new: NewRecords, X: np.ndarray, mean: np.ndarray, root: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The design and prior with the unknown lading mix as further coefficients, to be integrated out.
+
+    The reference group and the model's own mix each lie one SD from the prior's centre.
+    """
+    if new.mix is None:
+        return X, mean, root
+    size = 1 + new.mix.by_design.shape[1]
+    wide = np.c_[X, new.mix.offset, _OTHER_MIX * new.mix.se * new.mix.rows, new.mix.by_design]
+    return wide, np.r_[mean, 0.5, np.zeros(size)], block_diag(root, 0.5, np.eye(size))
 
 
 def _extended(

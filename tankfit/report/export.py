@@ -48,12 +48,13 @@ def _plain(value: Any) -> str | bool | float | None:
     return value if isinstance(value, str | bool | int | float) else str(value)
 
 
-def tables_xlsx(result: Result) -> bytes:
-    """A sheet per table, after one that holds the warnings and provenance."""
+def tables_xlsx(result: Result, scope: str = "") -> bytes:
+    """A sheet per table, after one that holds the warnings, the page's `scope` and the provenance."""
     import xlsxwriter
 
     warnings = pd.DataFrame({"item": "warning", "value": list(result.warnings)}, dtype=object)
-    sheets = {"about": pd.concat([warnings, provenance_table(result)])}
+    scopes = pd.DataFrame({"item": "scope", "value": [scope] if scope else []}, dtype=object)
+    sheets = {"about": pd.concat([warnings, scopes, provenance_table(result)])}
     for name, frame in result.tables().items():
         for part, start in enumerate(range(0, max(len(frame), 1), _SHEET_ROWS), 1):
             sheets[name[:31] if part == 1 else f"{name[:28]}_{part}"] = frame.iloc[

@@ -81,6 +81,8 @@ class Page:
     lead: str
     summary: Sequence[Text | Code | Verdicts | Table]
     sections: Sequence[Section]
+    #: What its figures count, from `tankfit.report.fire`. Each writer gives it once.
+    scope: str = ""
 
 
 def page_of(result: Result) -> Page:

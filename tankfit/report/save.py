@@ -15,9 +15,10 @@ def save(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
 
     Returns the files written. None of the run's inputs is ever overwritten.
     """
+    page = page_of(result)
     contents = {
-        "report.html": report_html(page_of(result), result),
-        "tables.xlsx": tables_xlsx(result),
+        "report.html": report_html(page, result),
+        "tables.xlsx": tables_xlsx(result, page.scope),
         "results.json": results_json(result),
         **result.attachments(),
     }

@@ -48,3 +48,9 @@ def test_the_tolerance_is_half_the_last_printed_digit():
     assert compare("", "", "0.274", 0.27449).status == REPRODUCED
     assert compare("", "", "0.274", 0.27451).status == UNEXPECTED
     assert compare("", "", "<.0001", 1e-9).status == REPRODUCED
+
+
+def test_the_audit_reports_what_group_a_leaves_out():
+    rows = {check.item: check.computed for check in twp17.checks() if check.source == twp17.LADING_MIX}
+    assert rows["bottom: odds of the mix over group A's"] == pytest.approx(2.5, abs=0.05)
+    assert rows["the base car's CPR over the mix (0.274 in A)"] == pytest.approx(0.274, abs=0.01)

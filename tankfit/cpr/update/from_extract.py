@@ -14,6 +14,7 @@ from tankfit.cpr.extract import (
     Sources,
     by_component,
     included,
+    keeps_fire,
     outcome_columns,
     read_records,
     within_years,
@@ -165,6 +166,7 @@ def _model(prior: CprModel, parts: Mapping[str, Updated], data: Extract, provena
             "losses": prior.losses,
             "share_over_100": prior.share_over_100,
             "cautions": [*prior.cautions, *(caution for part in parts.values() for caution in part.cautions)],
-            "provenance": provenance.as_dict() | {"prior": prior.provenance},
+            "provenance": provenance.as_dict()
+            | {"includes_fire": changed and keeps_fire(data.exclusions), "prior": prior.provenance},
         }
     )

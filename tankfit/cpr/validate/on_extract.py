@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from tankfit.cpr.external import NewRecords, drift, new_records, speed_bands
+from tankfit.cpr.external import NewRecords, drift, mix_columns, new_records, speed_bands
 from tankfit.cpr.extract import (
     Extract,
     Sources,
@@ -70,7 +70,9 @@ def validate(
             "drift": test["p"] < study.acceptance.significance,
             **{f"drift_{k}": v for k, v in test.items()},
         }
-        parts[name]["calibration"] = parts[name]["calibration"].assign(**found)
+        parts[name]["calibration"] = parts[name]["calibration"].assign(
+            **found, **mix_columns(new, tested, name)
+        )
         parts[name]["component_records"] = new.accounting
     tables = stack(parts, "component")
     if len(whole := _whole_car(data, chances)):

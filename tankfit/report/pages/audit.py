@@ -3,14 +3,16 @@
 import pandas as pd
 
 from tankfit.audit.checks import KNOWN, STATUSES, UNEXPECTED
+from tankfit.audit.twp17 import LADING_MIX
 from tankfit.errors import counted, listing
+from tankfit.report import fire
 from tankfit.report.layout import Block, Page, Section, Table, Text, Verdict, Verdicts
 from tankfit.results import Result
 
 _MEANINGS = (
     "Reproduced: the computed value is within the rounding of the printed digits, and of those that it is computed "
-    "from. Derived: something was fitted to the figure, so agreement is no independent check. Known discrepancy: it "
-    "does not follow from the paper's other figures. Not checkable: its inputs are not published."
+    "from. Derived: something was fitted to the figure, so agreement is no independent check, or it is not printed. "
+    "Known discrepancy: it does not follow from the paper's other figures. Not checkable: its inputs are not published."
 )
 _HEADINGS = {
     "source": "Source",
@@ -66,6 +68,15 @@ def page(result: Result) -> Page:
     sections = [
         Section("Verdict", [*opening, Text(_MEANINGS)]),
         Section("Known discrepancies", known),
+        *_lading_mix(checks[checks["source"] == LADING_MIX]),
         Section("Every check", every),
     ]
-    return Page("Audit of the published figures", lead, [Text(lead), *opening], sections)
+    return Page("Audit of the published figures", lead, [Text(lead), *opening], sections, fire.TWP17)
+
+
+def _lading_mix(rows: pd.DataFrame) -> list[Section]:
+    if not len(rows):
+        return []
+    headings = {"item": "Item", "computed": "Derived"}
+    table = Table(rows, "TWP-17's own lading mix against group A", headings, {"computed": ".3f"})
+    return [Section("What lading group A leaves out", [Text(rows["note"].iloc[0]), table])]

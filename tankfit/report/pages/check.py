@@ -6,6 +6,7 @@ import pandas as pd
 
 from tankfit.cpr.check import CheckResult
 from tankfit.errors import counted, listing
+from tankfit.report import fire
 from tankfit.report.layout import Code, Page, Section, Table, Text, Verdict, Verdicts
 from tankfit.report.pages.parts import inputs_text, named, records_section
 
@@ -52,6 +53,7 @@ def page(result: CheckResult) -> Page:
             Section("Columns", [listed]),
             records_section(tables, *usable),
         ],
+        fire.of_records(result),
     )
 
 

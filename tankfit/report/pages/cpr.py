@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from tankfit.errors import counted
+from tankfit.report import fire
 from tankfit.report.drawing import COLOURS, MARKERS, legend_below
 from tankfit.report.layout import Block, Figure, Page, Section, Table, Text
 from tankfit.report.pages import cpr_parts
@@ -86,6 +87,7 @@ def page(result: Result) -> Page:
             Section("Speed and thickness", [_curves(tables["curves"])]),
             Section("Sources and inputs", detail),
         ],
+        fire.of_model(result),
     )
 
 

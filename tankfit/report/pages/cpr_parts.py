@@ -9,7 +9,7 @@ import pandas as pd
 
 from tankfit.errors import p_statement
 from tankfit.report.drawing import BLUE, GREY, MARKERS, ORANGE, legend_below
-from tankfit.report.layout import Figure, Table, Verdict
+from tankfit.report.layout import Figure, Table, Text, Verdict
 from tankfit.report.pages.parts import name_of, split
 
 UNITS = (
@@ -27,6 +27,26 @@ class Series:
     value: str
     lower: str
     upper: str
+
+
+def expects(row: pd.Series, column: str) -> str:
+    """The releases that a component expects: a range, if the lading mix is unknown."""
+    ends = sorted({round(end, 1) for end in (row[column], row.get("expected_own_mix")) if pd.notna(end)})
+    mix = ", by lading mix" if len(ends) > 1 else ""
+    return " to ".join(f"{end:,.1f}" for end in ends) + mix
+
+
+def unknown_mix(components: pd.DataFrame, consequence: str) -> list[Text]:
+    """What stands beside the verdicts when records do not give the model's lading groups."""
+    if "unknown_lading" not in components:
+        return []
+    return [
+        Text(
+            "The lading mix is unknown: the extract's lading_group is missing, mostly blank, or in other names "
+            "than the model's. The verdicts allow for any mix from all reference group (TWP-17's A) to that of "
+            f"the model's own records, and for ladings that go with car designs. {consequence}"
+        )
+    ]
 
 
 def draw_intervals(axes: Any, table: pd.DataFrame, labels: Sequence[str], series: Sequence[Series]) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from tankfit.errors import counted, listing
+from tankfit.report import fire
 from tankfit.report.layout import Block, Figure, Page, Section, Table, Text, Verdict, Verdicts
 from tankfit.report.pages import design_figures as figures
 from tankfit.report.pages.design_figures import SHIELDS
@@ -65,7 +66,11 @@ def page(result: DesignResult) -> Page:
         "specification."
     )
     return Page(
-        f"Tank design for {result.recipe.lading.name}", lead, [choice, verdicts, comparison], sections
+        f"Tank design for {result.recipe.lading.name}",
+        lead,
+        [choice, verdicts, comparison],
+        sections,
+        fire.of_model(result),
     )
 
 

@@ -1,6 +1,7 @@
 """The report of `multiplier`."""
 
 from tankfit.errors import p_statement
+from tankfit.report import fire
 from tankfit.report.layout import Page, Section, Table, Text
 from tankfit.results import Result
 
@@ -16,4 +17,4 @@ def page(result: Result) -> Page:
     limits = Table(
         table, "The multiplier and its limits", headings, dict.fromkeys(headings, ".3f") | {"level": ".0%"}
     )
-    return Page("The FRA multiplier", lead, [Text(lead), limits], [Section("Estimate", [limits])])
+    return Page("The FRA multiplier", lead, [Text(lead), limits], [Section("Estimate", [limits])], fire.TWP17)

@@ -5,6 +5,7 @@ import pandas as pd
 from tankfit.errors import listing
 from tankfit.puncture.model import EXPONENTS
 from tankfit.puncture.study import PunctureResult
+from tankfit.report import fire
 from tankfit.report.layout import Block, Figure, Page, Section, Table, Text, Verdict, Verdicts
 from tankfit.report.pages import puncture_figures as figures
 
@@ -45,7 +46,9 @@ def page(result: PunctureResult) -> Page:
         Section("The model and its inputs", _model(result)),
     ]
     lead = "The chance that an impact on a tank car's head carries more energy than the head can absorb."
-    return Page("Head puncture probability", lead, [*summary, probability], sections)
+    return Page(
+        "Head puncture probability", lead, [*summary, probability], sections, fire.of_puncture(result)
+    )
 
 
 def _probability(result: PunctureResult) -> Table:

@@ -6,6 +6,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from tankfit.errors import counted
+from tankfit.report import fire
 from tankfit.report.layout import Block, Page, Section, Table, Text, Verdicts
 from tankfit.report.numbers import AS_PRINTED
 from tankfit.report.pages import cpr_parts, fit_sections
@@ -52,7 +53,13 @@ def page(result: Result) -> Page:
         records_section(tables, cpr_parts.independence_table(tables["independence"])),
     ]
     summary = [overview, cpr_parts.everyday_cars(tables["standard_cars"], _CARS)]
-    return Page("Tank car release models: a refit", lead, [Text(lead), *summary], [s for s in sections if s])
+    return Page(
+        "Tank car release models: a refit",
+        lead,
+        [Text(lead), *summary],
+        [s for s in sections if s],
+        fire.of_cprs(result.model.includes_fire),
+    )
 
 
 def _own(tables: Tables, name: str) -> dict[str, pd.DataFrame]:

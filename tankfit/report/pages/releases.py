@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from tankfit.derailment.releases import ReleaseFit
+from tankfit.report import fire
 from tankfit.report.drawing import BLUE, ORANGE, legend_below, panels
 from tankfit.report.layout import Block, Figure, Page, Section, Table, Text, Verdict, Verdicts
 from tankfit.report.pages import dependence
@@ -31,7 +32,7 @@ def page(result: ReleaseFit) -> Page:
         summary.append(_posterior_table(result))
         sections.append(Section("Posterior", _posterior(result)))
     lead = "Whether the tank cars of one accident release independently, by Liu and Hong's (2015) method."
-    return Page("Dependent releases", lead, summary, [*sections, records_section(tables)])
+    return Page("Dependent releases", lead, summary, [*sections, records_section(tables)], fire.COUNTS)
 
 
 def _diagnosis(result: ReleaseFit) -> Verdict:

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from tankfit.errors import counted
+from tankfit.report import fire
 from tankfit.report.drawing import COLOURS, LINES, legend_below, panels
 from tankfit.report.layout import Block, Figure, Page, Section, Table, Text
+from tankfit.risk.cars import STATED
 from tankfit.risk.recipe import BASELINE
 from tankfit.risk.route import MODELLED, RiskResult
 
@@ -51,7 +53,14 @@ def page(result: RiskResult) -> Page:
     caution = "This is planning analysis, not emergency guidance."
     lead = f"People affected are those whom a release would have evacuated or sheltered, not casualties. {caution}"
     summary = [*opening, *([_ranking(tables["segments"], 5)] if own_route else []), Text(caution)]
-    return Page(f"Route risk for {result.recipe.lading.name}", lead, summary, sections)
+    stated = (result.frames["risk"]["cpr_source"] == STATED).any()
+    return Page(
+        f"Route risk for {result.recipe.lading.name}",
+        lead,
+        summary,
+        sections,
+        fire.of_stated(result) if stated else fire.of_model(result),
+    )
 
 
 def _rough(value: float) -> str:

@@ -2,6 +2,7 @@
 
 from tankfit.cpr.simulate import SimulationResult
 from tankfit.errors import counted
+from tankfit.report import fire
 from tankfit.report.layout import Page, Section, Table, Text
 from tankfit.report.pages.parts import named
 
@@ -15,4 +16,10 @@ def page(result: SimulationResult) -> Page:
     )
     formats = {"synthetic": ",.1f", "published": ",.1f"}
     table = Table(named(result.tables()["resemblance"]), "How near it comes to TWP-17's data", None, formats)
-    return Page("A synthetic extract", lead, [Text(lead), table], [Section("Resemblance", [table])])
+    return Page(
+        "A synthetic extract",
+        lead,
+        [Text(lead), table],
+        [Section("Resemblance", [table])],
+        fire.of_model(result),
+    )

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tankfit.derailment.train import TrainReleases
+from tankfit.report import fire
 from tankfit.report.drawing import BLUE, COLOURS, GREY, LINES, MARKERS, legend_below, panels
 from tankfit.report.layout import Block, Figure, Page, Section, Table, Text
 
@@ -58,7 +59,7 @@ def page(result: TrainReleases) -> Page:
         Section("The trains and methods", _choices(scenarios)),
     ]
     lead = "What follows if this train derails, by Liu, Saat and Barkan's (2014) method."
-    return Page("Releases from a whole train", lead, [*words, comparison], sections)
+    return Page("Releases from a whole train", lead, [*words, comparison], sections, fire.of_model(result))
 
 
 def _findings(scenarios: pd.DataFrame) -> list[str]:

@@ -5,7 +5,9 @@ from typing import Any
 import pandas as pd
 from scipy.special import ndtri
 
+from tankfit.cpr.update.from_extract import UpdateResult
 from tankfit.errors import counted, p_statement
+from tankfit.report import fire
 from tankfit.report.drawing import ORANGE
 from tankfit.report.layout import Block, Page, Section, Table, Text, Verdict, Verdicts
 from tankfit.report.pages import cpr_parts, fit_figures
@@ -16,13 +18,17 @@ from tankfit.results import Result
 _CARS = [Series("Prior", "prior", "prior_lower", "prior_upper"), Series("Posterior", "cpr", "lower", "upper")]
 
 
-def page(result: Result) -> Page:
+def page(result: UpdateResult) -> Page:
     tables, settings = result.tables(), result.provenance.settings
     assert result.provenance.model
     discount = f", discounted to the power {settings['discount']:g}" if settings["discount"] != 1 else ""
     lead = f"The model {result.provenance.model.name}{discount}, updated with {inputs_text(result)}."
     verdicts = Verdicts(
         "Can the update be trusted?", [_verdict(row) for _, row in tables["diagnostics"].iterrows()]
+    )
+    mix = cpr_parts.unknown_mix(
+        tables["diagnostics"],
+        "So does the update, which therefore learns less. Its CPRs are still the reference group's.",
     )
     cars = tables["standard_cars"]
     headings = {"term": "Term", "prior": "Prior", "prior_se": "SD", "estimate": "Posterior", "se": "SD"}
@@ -44,9 +50,9 @@ def page(result: Result) -> Page:
     return Page(
         "Update of a release model",
         lead,
-        [Text(lead), verdicts, cpr_parts.everyday_cars(cars, _CARS)],
+        [Text(lead), verdicts, *mix, cpr_parts.everyday_cars(cars, _CARS)],
         [
-            Section("Verdicts", [verdicts]),
+            Section("Verdicts", [verdicts, *mix]),
             Section(
                 "The standard cars",
                 [
@@ -64,6 +70,7 @@ def page(result: Result) -> Page:
             ),
             records_section(tables),
         ],
+        fire.of_cprs(result.model.includes_fire),
     )
 
 
@@ -77,7 +84,7 @@ def _verdict(row: pd.Series) -> Verdict:
         )
     counts = (
         f"{row['releases']:,} of {counted(row['records'], 'car')} released, where it expects "
-        f"{row['prior_expected']:,.1f} ({p_statement(row['conflict_p'])})."
+        f"{cpr_parts.expects(row, 'prior_expected')} ({p_statement(row['conflict_p'])})."
     )
     if row["conflict"]:
         advice = "Lower the discount, or add a term for what has changed."

@@ -1,10 +1,12 @@
 """The report of `validate`."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from tankfit.errors import p_statement
+from tankfit.report import fire
 from tankfit.report.drawing import GREY
 from tankfit.report.layout import Block, Page, Section, Table, Text, Verdict, Verdicts
 from tankfit.report.pages import cpr_parts, fit_figures
@@ -28,13 +30,23 @@ def page(result: Result) -> Page:
     counts |= {f"ratio_{side}": heading for side, heading in limit_headings(result).items()}
     scores = {"slope": "Slope", "intercept": "Intercept", "c": "c", "hl_p": "Hosmer–Lemeshow p"}
     first = {"component": "Component"}
-    glance = Table(overall, "Observed against expected releases", first | counts | scores, _FORMATS)
+    mix = cpr_parts.unknown_mix(
+        tables["calibration"],
+        "The tables and figures take those cars as the reference group, so a ratio away from 1 need not be drift.",
+    )
+    caption = "Observed against expected releases" + ", with unknown ladings as the reference group" * len(
+        mix
+    )
+    glance = Table(overall, caption, first | counts | scores, _FORMATS)
     verdicts = Verdicts(
         "Has the model drifted?", [_drift(row) for _, row in tables["calibration"].iterrows()]
     )
     independence = cpr_parts.independence_verdict(
         tables["independence"], result.provenance.settings["significance"]
     )
+    if mix and independence.status == "failed":
+        advice = "The unknown ladings alone can cause this, since one lading bears on several components."
+        independence = replace(independence, status="judgement", advice=advice)
     line = {"slope": "Slope", "slope_lower": "Lower", "slope_upper": "Upper", "intercept": "Intercept"}
     line |= {
         "intercept_lower": "Lower",
@@ -77,19 +89,21 @@ def page(result: Result) -> Page:
     return Page(
         "Validation of a release model",
         lead,
-        [Text(lead), verdicts, glance],
+        [Text(lead), verdicts, *mix, glance],
         [
-            Section("Verdicts", [verdicts, Verdicts("Whole car", [independence]), glance, explanation]),
+            Section("Verdicts", [verdicts, *mix, Verdicts("Whole car", [independence]), glance, explanation]),
             Section("Where the model holds", figures),
             Section("Detail", detail),
             records_section(tables),
         ],
+        fire.of_records(result),
     )
 
 
 def _drift(row: pd.Series) -> Verdict:
     subject = name_of(row["component"])
-    counts = f"{row['observed']:,} released where it expects {row['expected']:,.1f} ({p_statement(row['drift_p'])})."
+    expected = cpr_parts.expects(row, "expected")
+    counts = f"{row['observed']:,} released where it expects {expected} ({p_statement(row['drift_p'])})."
     if row["drift"]:
         advice = "Do not use it as it is for cars like these: run tankfit update, or refit."
         return Verdict(subject, "failed", f"It has drifted: {counts}", advice)
