@@ -26,7 +26,7 @@ def show(page: Page, synthetic: bool) -> None:
     console.print(page.title, style="bold")
     if synthetic:
         console.print(SYNTHETIC, style="bold yellow")
-    for block in page.summary:
+    for place, block in enumerate(page.summary):
         if isinstance(block, Text):
             console.print(block.text)
         elif isinstance(block, Code):
@@ -37,8 +37,8 @@ def show(page: Page, synthetic: bool) -> None:
                 console.print(rich.text.Text.assemble(status, f"{item.subject}: {item.finding}"))
         else:
             _show_table(console, block)
-    if page.scope:
-        console.print(page.scope, soft_wrap=True)
+        if page.scope and not place:
+            console.print(page.scope, soft_wrap=True)
 
 
 def _show_table(console: rich.console.Console, block: Table) -> None:

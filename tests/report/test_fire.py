@@ -18,7 +18,7 @@ def test_a_summary_says_it_once_and_not_as_a_warning(cli, command):
 def test_the_report_and_workbook_say_it_once(tmp_path):
     report, workbook, _ = tankfit.save(tankfit.fra_multiplier(115, 470, 66, 355), tmp_path)
     assert report.read_text("utf-8").count(FIRE) == 1
-    assert pd.read_excel(workbook, "about")["value"].str.contains(FIRE).sum() == 1
+    assert pd.read_excel(workbook, "about", engine="calamine")["value"].str.contains(FIRE).sum() == 1
 
 
 def test_a_model_that_includes_fire_says_so_through_its_updates(recent, tmp_path):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 from scipy.special import ndtri
 
+from tankfit.cpr.refit import RefitResult
 from tankfit.errors import counted
 from tankfit.report import fire
 from tankfit.report.layout import Block, Page, Section, Table, Text, Verdicts
@@ -21,7 +22,7 @@ _CARS = [
 ]
 
 
-def page(result: Result) -> Page:
+def page(result: RefitResult) -> Page:
     tables, settings = result.tables(), result.provenance.settings
     how = (
         f"terms selected by {settings['criterion'].upper()}"

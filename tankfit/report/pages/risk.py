@@ -9,9 +9,8 @@ from tankfit.errors import counted
 from tankfit.report import fire
 from tankfit.report.drawing import COLOURS, LINES, legend_below, panels
 from tankfit.report.layout import Block, Figure, Page, Section, Table, Text
-from tankfit.risk.cars import STATED
 from tankfit.risk.recipe import BASELINE
-from tankfit.risk.route import MODELLED, RiskResult
+from tankfit.risk.route import MODELLED, STATED, RiskResult
 
 _TOTALS = {
     "release_rate": "Releases a year",
