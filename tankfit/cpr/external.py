@@ -49,6 +49,10 @@ def new_records(
     outcomes = used[f"{name}_loss"].to_numpy()
     X, rows = own.design.matrix(used), unknown.loc[used.index].to_numpy()
     mix = unknown_mix(model, name, X, rows) if rows.any() else None
+    if mix:
+        notes.append(
+            "The extract does not give the model's lading groups, so an unknown lading mix is allowed for."
+        )
     return NewRecords(used, X, outcomes, extract.accounting(name, variables), notes, mix)
 
 
@@ -78,6 +82,14 @@ def drift(new: NewRecords, model: CprModel, name: str, discount: float = 1) -> d
         params = np.r_[params, _nearest_mix(X @ params, new.mix.offset, new.outcomes.sum()), np.zeros(size)]
         X, root = np.c_[X, new.mix.offset, new.mix.by_design], block_diag(root, 0, np.eye(size))
     return drift_test(X, params, root, new.outcomes, accident_codes(new.records))
+
+
+def mixed_chances(new: NewRecords, model: CprModel, name: str) -> pd.Series:
+    """Each record's chance of a release, under the lading mix that the drift test gives it."""
+    logits = new.X @ model.component(name).params
+    if new.mix:
+        logits = logits + _nearest_mix(logits, new.mix.offset, new.outcomes.sum()) * new.mix.offset
+    return pd.Series(expit(logits), new.records.index)
 
 
 def _nearest_mix(logits: np.ndarray, offset: np.ndarray, observed: float) -> float:

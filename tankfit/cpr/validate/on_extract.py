@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from tankfit.cpr.external import NewRecords, drift, mix_columns, new_records, speed_bands
+from tankfit.cpr.external import NewRecords, drift, mix_columns, mixed_chances, new_records, speed_bands
 from tankfit.cpr.extract import (
     Extract,
     Sources,
@@ -79,7 +79,8 @@ def validate(
         own = stack({"car": _tables(whole, groups, level)}, "component")
         tables["car_calibration"] = own.pop("calibration")
         tables |= {name: concat([tables[name], table]) for name, table in own.items()}
-    tables["independence"] = independence_table(data.records, chances, accident_codes(data.records))
+    mixed = {name: mixed_chances(new, tested, name) for name, new in views.items()}
+    tables["independence"] = independence_table(data.records, mixed, accident_codes(data.records))
     settings = {"confidence": level, "significance": study.acceptance.significance}
     return announce(
         ValidationResult(
