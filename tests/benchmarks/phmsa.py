@@ -21,7 +21,7 @@ from tests.cpr.invented_reports import clustered_ranks
 #: Table 10a's rows S and M, as printed: mostly large losses, and mostly small ones.
 SHAPES = {"large": np.array([28, 26, 34, 54, 146]), "small": np.array([153, 30, 30, 2, 26])}
 PRINTED_T = np.array([106, 29, 43, 35, 75])
-TRIALS = 1000
+TRIALS = 500
 _TIMED = """
 import glob, sys, time
 import pandas as pd

@@ -59,7 +59,7 @@ class ReportedLosses:
             removed = (f"{count:,} for {reason}" for reason, count in self.removed.items() if count)
             raise InputError(
                 f"{listing((origin.name for origin in self.origins), 3)}: no derailed tank car with a known "
-                f"share lost is left. Left out: {listing(removed, 20, '; ')}. {remedy}"
+                f"share lost is left. Left out: {listing(removed, 20, '; ') or 'none, as there are no rows'}. {remedy}"
             )
 
     def tables(self) -> dict[str, pd.DataFrame]:
