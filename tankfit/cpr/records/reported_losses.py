@@ -82,13 +82,14 @@ class Seen:
 
 def seen_by(model: CprModel, cars: pd.DataFrame) -> Seen:
     """Which cars a model's quantities do, or may, rest on already."""
-    step, reports = model.provenance, set(model.provenance.get(TAKEN, []))
-    while isinstance(step.get("prior"), dict):
-        step = step["prior"]
-        reports.update(step.get(TAKEN, []))
+    reports = {report for step in model.lineage for report in step.get(TAKEN, [])}
     # Other updates widen a model's years and leave its quantities alone, so Table 10 keeps its own years.
     published = load_model()
-    years = (published.years if step == published.provenance else model.years) if model.losses else []
+    years = (
+        (published.years if model.lineage[-1] == published.provenance else model.years)
+        if model.losses
+        else []
+    )
     taken = cars["report"].isin(reports)
     within = (
         cars["date"].str[:4].astype(int).isin([y for first, last in years for y in range(first, last + 1)])

@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from tankfit.errors import counted
+from tankfit.report import fire
 from tankfit.report.drawing import BLUE, GREY, ORANGE, legend_below
 from tankfit.report.layout import Figure, Page, Section, Table, Text
 from tankfit.report.pages.cpr_parts import AVERAGE_ACCIDENT
 from tankfit.report.pages.parts import inputs_text
 from tankfit.report.pages.validate_losses import (
-    LIMITS,
     SOURCE_NAMES,
     reports_section,
     shares_table,
@@ -54,13 +54,14 @@ def page(result: Result) -> Page:
     return Page(
         "Update of the quantities lost",
         lead,
-        [Text(lead), finding, verdicts, *[everyday] * scored, LIMITS],
+        [Text(lead), finding, verdicts, *[everyday] * scored],
         [
-            Section("What changed", [finding, *[everyday] * scored, verdicts, LIMITS]),
+            Section("What changed", [finding, *[everyday] * scored, verdicts]),
             Section("Share lost by source", [_figure(quantities), moved]),
             *[Section("The standard cars", [standard])] * scored,
             reports_section(tables),
         ],
+        fire.of_model(result),
     )
 
 

@@ -14,10 +14,10 @@ from tankfit.report.pages.parts import COMPONENT_NAMES, inputs_text, limit_headi
 from tankfit.results import Result
 
 SOURCE_NAMES = COMPONENT_NAMES | {"multiple": "Several sources", "unknown": "Source unknown", "all": "All"}
-LIMITS = Text(
-    "These reports leave out most cars that held, so they say how much is lost and nothing about a CPR. They "
-    "include lading lost to fire after the derailment, which TWP-17 leaves out. They do not give the type of "
-    "track, so every car counts as on main track."
+_SCOPE = "Reported quantities include lading lost to fire after the derailment; TWP-17 leaves out releases by fire."
+_LIMITS = Text(
+    "These reports leave out most cars that held, so they say how much is lost and nothing about a CPR. They do "
+    "not give the type of track, so every car counts as on main track."
 )
 _METHOD = Text(
     "Limits and tests allow for cars that share an incident, which is a day in a state. Table 10 gives only bins, "
@@ -64,15 +64,16 @@ def page(result: Result) -> Page:
     return Page(
         "Validation of the quantities lost",
         lead,
-        [Text(lead), verdicts, way_round, glance, LIMITS],
+        [Text(lead), verdicts, way_round, glance, _LIMITS],
         [
-            Section("Verdicts", [verdicts, way_round, LIMITS]),
+            Section("Verdicts", [verdicts, way_round, _LIMITS]),
             Section(
                 "Share lost by source",
                 [_means(losses, rows), glance, both, _METHOD, _bins(tables["loss_bins"])],
             ),
             reports_section(tables, *[effect] * bool(tables["cars"]["same_quantity"].any())),
         ],
+        _SCOPE,
     )
 
 
