@@ -61,7 +61,7 @@ def updating(seed):
 
 
 if __name__ == "__main__":
-    found = over_seeds(validation, count := count_asked(100))
+    found = over_seeds(validation, count := count_asked(40))
     rates = found.pivot_table("drift", ["shift", "mix"], "component", sort=False)
     rates["dependent"] = found.groupby(["shift", "mix"])["dependent"].mean()
     print(
