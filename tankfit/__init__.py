@@ -33,6 +33,7 @@ _HOMES = {
     "route_risk": "risk.route",
     "run_audit": "audit.run",
     "write_template": "data.starters",
+    "write_counts": "data.starters",
     "write_recipe": "data.starters",
     "save": "report.save",
     "demo": "showcase",

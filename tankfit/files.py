@@ -11,7 +11,7 @@ from tankfit.errors import InputError, TankfitError
 
 
 def bundled(folder: str) -> Path:
-    """`data_schemas` or `recipes`: inside the package in a wheel, beside it in a checkout."""
+    """`data_schemas`, `recipes` or `examples`: inside the package in a wheel, beside it in a checkout."""
     package = Path(__file__).parent
     return package / folder if (package / folder).is_dir() else package.parent / folder
 

@@ -19,7 +19,7 @@ from tankfit.report.html import render
 from tankfit.report.save import save
 from tankfit.results import Result, announce
 
-_EXTRACT, _NEW = "synthetic-extract.csv", "synthetic-new-accidents.csv"
+_EXTRACT, _NEW, _COUNTS = "synthetic-extract.csv", "synthetic-new-accidents.csv", "invented-counts.csv"
 _SYNTHETIC, _REAL, _PUBLISHED = "Synthetic", "Real accidents", "Published figures"
 
 
@@ -52,6 +52,12 @@ _STEPS = {
         _SYNTHETIC,
         f"validate {_NEW}",
         lambda folder, recipe, seed: tankfit.validate(folder / _NEW),
+    ),
+    "counts": _Step(
+        "Does it hold on counts by accident?",
+        _SYNTHETIC,
+        f"validate {_COUNTS} --car DOT-111",
+        lambda folder, recipe, seed: tankfit.validate(folder / _COUNTS, car="DOT-111"),
     ),
     "update": _Step(
         "Update TWP-17 with new accidents",
@@ -120,6 +126,7 @@ def demo(
         warnings.simplefilter("ignore", TankfitWarning)
         tankfit.simulate(place / _EXTRACT, recipe=study, seed=seed)
         tankfit.simulate(place / _NEW, 1500, years=(2012, 2024), seed=seed + 1)
+    tankfit.write_counts(place / _COUNTS, overwrite=True)
     tasks = {name: (name, place.resolve(), study, seed) for name in _STEPS}
     refit = dict(parallel.run(_run_step, tasks, progress=progress, description="Workflows"))["."]
     workflows = pd.DataFrame(

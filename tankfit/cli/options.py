@@ -11,6 +11,15 @@ from tankfit.errors import InputError
 Extract = Annotated[
     list[str], Argument(metavar="EXTRACT...", help="TCAD extract: CSV, Excel, SAS or Parquet.")
 ]
+Records = Annotated[
+    list[str],
+    Argument(metavar="FILE...", help="An extract, counts by accident, FRA's reports or PHMSA's."),
+]
+Mix = Annotated[
+    list[str] | None,
+    Option("--car", metavar="NAME[=SHARE]", help="For counts, the car to assume. Repeat it for a mix."),
+]
+Fleet = Annotated[str | None, Option("--fleet", metavar="FILE", help="Or a mix by year: year, car, share.")]
 Recipe = Annotated[str | None, Option("--recipe", metavar="NAME|FILE", help="The study's choices.")]
 Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Write the report and tables here.")]
 Json = Annotated[bool, Option("--json", help="Print only the results, as JSON.")]

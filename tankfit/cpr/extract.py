@@ -11,6 +11,7 @@ from tankfit.cpr import terms
 from tankfit.cpr.features import source_columns, with_features
 from tankfit.cpr.model import published_lading_groups
 from tankfit.cpr.recipe import CprRecipe, Inclusion
+from tankfit.cpr.records.kinds import refuse_other_kinds
 from tankfit.data.reader import Source
 from tankfit.data.schema import Schema, load_schema
 from tankfit.data.table import Exclusions, Table, check_recipe_columns, load_table
@@ -92,6 +93,8 @@ def read_records(sources: Sources, recipe: CprRecipe, schema: Schema | None = No
     schema = schema or load_schema("extract")
     check_recipe_columns(recipe, [*schema.by_name, *load_schema("extract").by_name])
     table = load_table(sources, schema, recipe)
+    if schema.name == "extract":
+        refuse_other_kinds(table.name, table.headings, recipe)
     for needs, wrong, reason in _CONTRADICTIONS:
         if set(needs) <= set(table.frame):
             table = table.reject(wrong, needs[0], reason)
@@ -227,6 +230,16 @@ def year_span(records: pd.DataFrame) -> list[tuple[int, int]]:
     """The first and last accident year, as a model records them; empty if they are unknown."""
     years = records.get("accident_year", pd.Series(dtype=float)).dropna()
     return [(int(years.min()), int(years.max()))] if len(years) else []
+
+
+def joined_years(prior: Sequence[tuple[int, int]], added: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
+    """A prior's spans of years with more. If its own are unknown, they stay so."""
+    years: list[tuple[int, int]] = []
+    for first, last in sorted([*prior, *added]) if prior else []:
+        if years and first <= years[-1][1] + 1:
+            first, last = years[-1][0], max(last, years.pop()[1])
+        years.append((int(first), int(last)))
+    return years
 
 
 def within_years(records: pd.DataFrame, spans: Iterable[tuple[int, int]]) -> pd.Series:

@@ -9,7 +9,7 @@ from typing import Any
 from tankfit.data.recipes import bundled_recipes
 from tankfit.data.schema import Field, load_schema
 from tankfit.errors import InputError, listing, suggestion
-from tankfit.files import write_new
+from tankfit.files import bundled, write_new
 
 _CHECKED_ROWS = 50_000
 
@@ -37,6 +37,17 @@ def write_template(file: str | os.PathLike[str], overwrite: bool = False) -> Pat
             guide.write_row(place + 1, 0, [field.name, field.description, field.allowed])
         extract.freeze_panes(1, 0)
     write_new(path, content.getvalue(), overwrite)
+    return path
+
+
+def write_counts(file: str | os.PathLike[str], overwrite: bool = False) -> Path:
+    """Write a small table of invented accidents, to try `validate` and `update` on or to type your own over.
+
+    Its `synthetic` column marks every result made from it. Delete that column with the invented rows.
+    """
+    if (path := Path(file)).suffix.lower() != ".csv":
+        raise InputError(f"{path}: the invented counts are a CSV file. Give a name that ends in .csv.")
+    write_new(path, (bundled("examples") / "invented-counts.csv").read_bytes(), overwrite)
     return path
 
 

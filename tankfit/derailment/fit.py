@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from tankfit import published
+from tankfit.cpr.records.fra_reports import among
 from tankfit.data.formula import Formula
 from tankfit.data.reader import Source
 from tankfit.data.recipes import RecipeSource
 from tankfit.derailment.dependence import covariate_columns, covariate_formula, fit_dependence, unusable
-from tankfit.derailment.fra import Study, among, check_columns, read_study
+from tankfit.derailment.fra import Study, check_columns, read_study
 from tankfit.derailment.model import FILE_NAME, CauseModel, DerailmentModel, Severity
 from tankfit.derailment.pod import fit_pod
 from tankfit.derailment.recipe import ALL_CAUSES, DerailmentRecipe, Fitting

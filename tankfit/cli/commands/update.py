@@ -10,7 +10,7 @@ from tankfit.cli.run import run
 
 
 def command(
-    extract: options.Extract,
+    extract: options.Records,
     model: options.Model = None,
     discount: Annotated[
         float | None, Option("--discount", help="The prior's power: 0.5 counts its records as half as many.")
@@ -24,7 +24,15 @@ def command(
     seed: options.Seed = 0,
     out: options.Out = None,
     as_json: options.Json = False,
+    car: options.Mix = None,
+    fleet: options.Fleet = None,
 ) -> None:
     """Update a model with new accidents, taking it as the prior."""
     choices = {"discount": discount, "allow_overlap": allow_overlap or None, "recipe": recipe, "sheet": sheet}
-    run(lambda: tankfit.update(extract, model, strict=strict, seed=seed, **choices), out, as_json)
+    run(
+        lambda: tankfit.update(
+            extract, model, car=car or (), fleet=fleet, strict=strict, seed=seed, **choices
+        ),
+        out,
+        as_json,
+    )

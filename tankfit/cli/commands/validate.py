@@ -1,18 +1,24 @@
 """tankfit validate"""
 
+from typing import Any
+
 import tankfit
 from tankfit.cli import options
 from tankfit.cli.run import run
 
 
 def command(
-    extract: options.Extract,
+    extract: options.Records,
     model: options.Model = None,
     recipe: options.Recipe = None,
     sheet: options.Sheet = None,
     strict: options.Strict = False,
     out: options.Out = None,
     as_json: options.Json = False,
+    car: options.Mix = None,
+    fleet: options.Fleet = None,
+    seed: options.Seed = 0,
 ) -> None:
     """Score a model on records that it never saw, and test it for drift."""
-    run(lambda: tankfit.validate(extract, model, recipe=recipe, sheet=sheet, strict=strict), out, as_json)
+    choices: dict[str, Any] = {"car": car or (), "fleet": fleet, "recipe": recipe, "sheet": sheet}
+    run(lambda: tankfit.validate(extract, model, strict=strict, seed=seed, **choices), out, as_json)
