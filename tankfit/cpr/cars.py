@@ -1,5 +1,7 @@
 """The cars and the accident that TWP-17 takes as standard."""
 
+from functools import cache
+
 import pandas as pd
 
 from tankfit import published
@@ -21,6 +23,11 @@ ACCIDENT_COLUMNS = ["train_speed", "cars_derailed", "position"]
 
 def printed_cars() -> pd.DataFrame:
     """Every car in the report's tables, with its accident and printed CPRs. Yes and no are 1 and 0."""
+    return _printed().copy()
+
+
+@cache
+def _printed() -> pd.DataFrame:
     rows = published.table("twp17/cars")
     flags = {name: (rows[name] == "yes").astype(float) for name in ("jacket", *CAR_COLUMNS[-2:])}
     return rows.assign(**flags, car_class=rows["car"].str.extract(r"^(\d{3})")[0].fillna("111"))
@@ -28,7 +35,12 @@ def printed_cars() -> pd.DataFrame:
 
 def standard_cars() -> pd.DataFrame:
     """Table 2's eighteen cars, each under a name that `named_car` knows."""
-    rows = printed_cars().query("table == 2")
+    return _standard().copy()
+
+
+@cache
+def _standard() -> pd.DataFrame:
+    rows = _printed().query("table == 2")
     everyday = published.table("named_cars").drop_duplicates("row").set_index("row")["name"]
     names = rows["row"].map(everyday).fillna(rows["car"])
     return rows.assign(car=names, specification=rows["car"])[
@@ -38,7 +50,7 @@ def standard_cars() -> pd.DataFrame:
 
 def average_accident() -> dict[str, float]:
     """The report's average mainline derailment: 26 mph, 11 cars, the 6th of them."""
-    return {name: float(value) for name, value in printed_cars().loc[0, ACCIDENT_COLUMNS].items()}
+    return {name: float(_printed().at[0, name]) for name in ACCIDENT_COLUMNS}
 
 
 def named_car(name: str) -> dict[str, object]:

@@ -52,15 +52,22 @@ class Scores:
         return own.design.matrix(self._inputs(own, self.cars.iloc[rows]))
 
     def _inputs(self, own: ComponentModel, cars: pd.DataFrame) -> pd.DataFrame:
-        inputs = cars.reindex(columns=own.design.variables)
-        for name in inputs.columns[inputs.isna().any()]:
+        inputs = cars
+        for name in own.design.variables:
+            if name in cars and not cars[name].hasnans:
+                continue
             if name == "lading_group":
                 value: float | str = own.levels[name][0]
             elif name in _OPTIONAL and name in own.typical:
                 value = self._assumed[name] = own.typical[name]
             else:
                 raise InputError(f"The model needs each car's {listing(source_columns([name]))}. Give it.")
-            inputs[name] = inputs[name].astype(object if isinstance(value, str) else float).fillna(value)
+            inputs = inputs.copy(deep=False)
+            inputs[name] = (
+                cars[name].astype(type(value) if isinstance(value, float) else object).fillna(value)
+                if name in cars
+                else value
+            )
         return inputs
 
     @cached_property

@@ -31,7 +31,9 @@ def read_reports(
     The reports kept have every column of the schema, with `year` in four digits.
     """
     # A slip in a count that a study does not use must not cost it the report.
-    fields = [field for field in load_schema("fra").fields if field.name != "hazmat_cars" or field.name in needed]
+    fields = [
+        field for field in load_schema("fra").fields if field.name != "hazmat_cars" or field.name in needed
+    ]
     table = load_table(sources, Schema(name="fra", fields=fields), recipe).settled(strict)
     filters = {
         "accident_type_code": rules.accident_types,

@@ -68,7 +68,7 @@ def count_settings(data: AccidentCounts, fleet: Fleet, study: CprRecipe) -> dict
     } | (dict(study.unit_trains) if data.from_fra else {})
 
 
-class _Pooler:
+class Pooler:
     """Tests any group of the accidents under one fleet, with the clustering that all of them show."""
 
     def __init__(
@@ -100,7 +100,7 @@ def calibration_tables(
     accidents: pd.DataFrame, shares: pd.DataFrame, scores: PileupScores, study: CprRecipe, seed: int
 ) -> dict[str, pd.DataFrame]:
     """`accidents`, `accident_calibration` and `clustering`."""
-    pooler = _Pooler(accidents, shares, scores, study, seed)
+    pooler = Pooler(accidents, shares, scores, study, seed)
     rows = [
         {"grouping": grouping, "group": str(label), **pooler.row((labels == label).to_numpy())}
         for grouping, labels in _groups(accidents, study).items()
@@ -148,7 +148,7 @@ def _sensitivity(
         {
             "fleet": {0.0: "weakest", 1.0: "strongest"}.get(share, f"{share:.0%} strongest"),
             "strongest_share": share,
-            **_Pooler(accidents, shares, scores, study, seed).row(everything),
+            **Pooler(accidents, shares, scores, study, seed).row(everything),
         }
         for share, shares in plausible_fleets(accidents, fleet, study.counts).items()
         if scores.covers(shares)

@@ -35,15 +35,15 @@ def page(result: Result) -> Page:
     learnt = Verdict(
         "Learnt",
         "passed" if level["learnt"] >= 0.5 else "judgement",
-        f"The overall level only. The counts remove {level['learnt']:.0%} of its variance: its SD falls from "
-        f"{level['prior_se']:.2f} to {level['se']:.2f} in the logit."
-        if level["learnt"]
-        else f"The overall level only, and it is less sure than before: its SD is {level['se']:.2f} in the logit.",
+        f"The overall level only. Its SD is now {level['se']:.2f} in the logit. The prior's was "
+        f"{level['model_se']:.2f} by its own covariance, and {level['prior_se']:.2f} once a real change is "
+        "allowed for.",
     )
     verdicts = Verdicts("What the counts taught", [agreement, learnt])
     scope = Text(
         "Counts do not say which component failed, so the components' shares and the effects of design and speed "
-        "stay the prior's. The new model's CPRs include releases by fire, as the counts are taken to."
+        "stay the prior's. A large accident weighs less than its number of cars, since they release together. The "
+        "new model's CPRs include releases by fire, as the counts are taken to."
     )
     headings = {"shift": "Shift", "se": "SD"} | limit_headings(result)
     headings |= {"prior_se": "SD before", "model_se": "Of which the model's own"}

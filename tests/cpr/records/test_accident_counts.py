@@ -67,7 +67,9 @@ def test_todays_headings_keep_the_key(unit_trains, without):
     counts = read_counts([unit_trains, today[10:]], RECIPE, from_fra=True)
     assert removed(counts) == {"report already read from an earlier file": 20}
     recipe = DerailmentRecipe.load().changed(railroads="all")
-    assert len(read_study([today[:20], today[10:]], recipe).trains) == len(read_study(unit_trains, recipe).trains)
+    assert len(read_study([today[:20], today[10:]], recipe).trains) == len(
+        read_study(unit_trains, recipe).trains
+    )
 
 
 def test_a_missing_key_is_never_silent_and_the_whole_key_stands_in(unit_trains):

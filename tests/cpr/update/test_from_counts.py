@@ -21,7 +21,7 @@ def test_only_the_level_moves_and_the_model_says_what_it_assumed(cli, own_counts
         )
         assert_allclose(own.cov[1:, 1:], prior.component(name).cov[1:, 1:], rtol=1e-9)
     assert model.synthetic and model.includes_fire
-    assert model.years == [(1980, own_counts["accident_date"].dt.year.max())]
+    assert model.years == [(1980, 2011), tuple(own_counts["accident_date"].dt.year.agg(["min", "max"]))]
     for command in (["cpr"], ["train", "--no-scenarios"], ["design", "--draws", 50], ["risk"]):
         warnings = " ".join(cli(*command, "--model", tmp_path, "--json").json["warnings"])
         assert "all DOT-111" in warnings and "releases by fire" in warnings

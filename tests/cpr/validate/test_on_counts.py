@@ -69,8 +69,9 @@ def test_one_accident_with_one_car(released):
 
 
 def test_a_slice_of_the_study():
-    found = over_seeds(study.trial, 3, (200,), ("model true", "true CPR 0.4 times"), jobs=1).set_index("case")
-    assert not found.loc["model true", "drift"].any()
-    assert abs(found.loc["model true", "CPR after ÷ before"].mean() - 1) < 0.1
-    assert found.loc["true CPR 0.4 times", "drift"].all()
-    assert found.loc["true CPR 0.4 times", "CPR after ÷ before"].between(0.3, 0.55).all()
+    cells = (200,), ("model true", "true CPR 0.4 times")
+    assert over_seeds(study.validation, 3, *cells, jobs=1)["drift"].tolist() == [False, True] * 3
+    moved = (
+        over_seeds(study.updating, 2, *cells, jobs=1).groupby("case", sort=False)["CPR after ÷ before"].mean()
+    )
+    assert_allclose(moved, [1, 0.4], atol=0.1)
