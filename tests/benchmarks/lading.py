@@ -68,6 +68,6 @@ if __name__ == "__main__":
         f"Share of {count} extracts in which each test fires\n{rates.map('{:.1%}'.format).to_string()}",
         flush=True,
     )
-    cars = over_seeds(updating, count := max(count // 10, 2)).groupby(["shift", "mix"])
+    cars = over_seeds(updating, count := 3).groupby(["shift", "mix"])
     summary = cars.mean().drop(columns="seed").assign(least=cars["cpr"].min(), most=cars["cpr"].max())
     print(f"The DOT-111 after each of {count} updates; TWP-17 gives 0.274\n{summary.round(3).to_string()}")
