@@ -2,14 +2,13 @@
 
 import os
 import sys
-from importlib import import_module
-from pkgutil import iter_modules
+from itertools import chain
 from typing import Annotated
 
 import typer
 
 import tankfit
-from tankfit.cli import commands
+from tankfit.cli.help import JOBS, CommandsByJob, OptionsBySubject, module_of
 from tankfit.errors import InputError, TankfitError
 
 
@@ -28,8 +27,10 @@ def _root(
 
 
 def build_app() -> typer.Typer:
-    """The application, with a command for each module of `tankfit.cli.commands`."""
+    """The application, with the commands that `JOBS` names."""
     app = typer.Typer(
+        cls=CommandsByJob,
+        epilog="`tankfit COMMAND --help` gives a command's options and examples.",
         add_completion=False,
         no_args_is_help=True,
         rich_markup_mode=None,
@@ -37,9 +38,9 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     app.callback()(_root)
-    for module in iter_modules(commands.__path__):
-        command = import_module(f"{commands.__name__}.{module.name}").command
-        app.command(module.name, short_help=command.__doc__.splitlines()[0])(command)
+    for name in chain.from_iterable(JOBS.values()):
+        command = module_of(name).command
+        app.command(name, cls=OptionsBySubject, short_help=command.__doc__.splitlines()[0])(command)
     return app
 
 

@@ -26,10 +26,10 @@ Json = Annotated[bool, Option("--json", help="Print only the results, as JSON.")
 Model = Annotated[
     str | None, Option("--model", metavar="NAME|FILE", help="twp17 (default), or a model.json.")
 ]
-Seed = Annotated[int, Option("--seed", min=0, help="Seed of the random numbers.")]
+Seed = Annotated[int, Option("--seed", metavar="N", min=0, help="Seed of the random numbers.")]
 Strict = Annotated[bool, Option("--strict", help="Refuse a file that has any invalid row.")]
 Sheet = Annotated[str | None, Option("--sheet", metavar="NAME", help="The worksheet to read.")]
-Jobs = Annotated[int | None, Option("--jobs", min=1, help="Cores to use; by default all.")]
+Jobs = Annotated[int | None, Option("--jobs", metavar="N", min=1, help="Cores to use; by default all.")]
 Force = Annotated[bool, Option("--force", help="Replace the file if it exists.")]
 Method = Annotated[str | None, Option("--method", metavar="firth|ml", help="ml is the unpenalized fit.")]
 Profile = Annotated[bool, Option("--profile", help="Add profile-likelihood limits and tests.")]

@@ -8,10 +8,17 @@ from tankfit.cli import build_app
 COMMANDS = [command.name for command in build_app().registered_commands]
 
 
-def test_help_imports_nothing_heavy():
-    program = "import sys, tankfit.cli; tankfit.cli.build_app(); print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert not {"numpy", "pandas", "pydantic", "matplotlib"} & set(loaded)
+@pytest.mark.parametrize("words", [["--help"], ["refit", "--help"]])
+def test_help_imports_nothing_heavy(words):
+    program = (
+        "import sys, tankfit.cli\n"
+        f"tankfit.cli.build_app()({words}, standalone_mode=False)\n"
+        "print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).splitlines()[-1].split()
+    assert "typer" in loaded
+    assert not {"numpy", "pandas", "matplotlib", "rich"} & set(loaded)
+    assert "pydantic" not in loaded or words != ["--help"]  # typer itself loads it for a command.
 
 
 @pytest.mark.parametrize("name", sorted(set(COMMANDS) - {"template", "recipe", "multiplier"}))

@@ -1,1 +1,4 @@
-"""A module per command, whose ``command`` function parses options and makes one Python call."""
+"""A module per command, whose ``command`` function parses options and makes one Python call.
+
+`tankfit.cli.help` lists the commands, and says what else a module holds.
+"""

@@ -10,34 +10,72 @@ from tankfit.cli import options
 from tankfit.cli.run import run
 from tankfit.errors import InputError
 
+SECTIONS = {
+    "The car": [
+        "--car",
+        "--shell-thickness",
+        "--head-thickness",
+        "--inside-diameter",
+        "--shell-steel",
+        "--jacket",
+        "--head-shield",
+        "--top-fittings-protection",
+        "--bottom-fittings",
+        "--car-class",
+        "--capacity",
+        "--set",
+    ],
+    "The accident": ["--speed", "--cars-derailed", "--position"],
+    "The probabilities": ["--over", "--fra-multiplier"],
+}
+EXAMPLES = {
+    "Compare two cars at 40 mph": "tankfit cpr --car DOT-111 --car DOT-117J --speed 40",
+    "Change one feature of a car": "tankfit cpr --car DOT-111 --jacket yes",
+    "Your own cars, by your own model": "tankfit cpr cars.csv --model refit/model.json --out cpr",
+}
 
-def _option(name: str, metavar: str, text: str = "") -> typer.models.OptionInfo:
+
+def _option(name: str, metavar: str, text: str) -> typer.models.OptionInfo:
     return Option(f"--{name}", metavar=metavar, help=text, show_default=False)
 
 
 def command(
-    cars: Annotated[list[str] | None, Argument(metavar="[CARS]...", help="A table of cars.")] = None,
+    cars: Annotated[list[str] | None, Argument(metavar="CARS...", help="A table of cars.")] = None,
     car: Annotated[
         list[str] | None, _option("car", "NAME", "DOT-111, CPC-1232, DOT-117J…; repeat to compare.")
     ] = None,
-    speed: Annotated[str | None, _option("speed", "MPH", "By default 26.")] = None,
-    cars_derailed: Annotated[str | None, _option("cars-derailed", "N", "By default 11.")] = None,
-    position: Annotated[str | None, _option("position", "K", "By default the middle of those.")] = None,
-    shell_thickness: Annotated[str | None, _option("shell-thickness", "IN", "Such as 0.5 or 9/16.")] = None,
-    head_thickness: Annotated[str | None, _option("head-thickness", "IN")] = None,
-    inside_diameter: Annotated[str | None, _option("inside-diameter", "IN")] = None,
-    shell_steel: Annotated[str | None, _option("shell-steel", "TC128B|A515|A516")] = None,
-    jacket: Annotated[str | None, _option("jacket", "yes|no")] = None,
-    head_shield: Annotated[str | None, _option("head-shield", "none|half|full")] = None,
-    top_fittings_protection: Annotated[str | None, _option("top-fittings-protection", "yes|no")] = None,
-    bottom_fittings: Annotated[str | None, _option("bottom-fittings", "yes|no")] = None,
+    speed: Annotated[str | None, _option("speed", "MPH", "The train's speed. By default 26.")] = None,
+    cars_derailed: Annotated[
+        str | None, _option("cars-derailed", "N", "Cars of every kind. By default 11.")
+    ] = None,
+    position: Annotated[
+        str | None, _option("position", "K", "Its place among those. By default the middle.")
+    ] = None,
+    shell_thickness: Annotated[
+        str | None, _option("shell-thickness", "IN", "In inches, such as 0.5 or 9/16.")
+    ] = None,
+    head_thickness: Annotated[str | None, _option("head-thickness", "IN", "In inches.")] = None,
+    inside_diameter: Annotated[str | None, _option("inside-diameter", "IN", "In inches.")] = None,
+    shell_steel: Annotated[str | None, _option("shell-steel", "STEEL", "TC128B, A515 or A516.")] = None,
+    jacket: Annotated[str | None, _option("jacket", "yes|no", "Whether it has a jacket.")] = None,
+    head_shield: Annotated[
+        str | None, _option("head-shield", "none|half|full", "The shield's height.")
+    ] = None,
+    top_fittings_protection: Annotated[
+        str | None, _option("top-fittings-protection", "yes|no", "Whether its top fittings are protected.")
+    ] = None,
+    bottom_fittings: Annotated[
+        str | None, _option("bottom-fittings", "yes|no", "Whether it has any.")
+    ] = None,
     car_class: Annotated[str | None, _option("car-class", "CLASS", "Such as 111, 117 or 105.")] = None,
-    capacity: Annotated[str | None, _option("capacity", "GAL", "By default 30,000.")] = None,
+    capacity: Annotated[str | None, _option("capacity", "GAL", "In gallons. By default 30,000.")] = None,
     others: Annotated[
         list[str] | None, _option("set", "COLUMN=VALUE", "Any other column of an extract.")
     ] = None,
     over: Annotated[list[float] | None, _option("over", "GAL", "Add CPR>GAL; may be repeated.")] = None,
-    fra_multiplier: Annotated[float | None, _option("fra-multiplier", "M", "By default 1.")] = None,
+    fra_multiplier: Annotated[
+        float | None, _option("fra-multiplier", "M", "Scale the CPRs to FRA's accidents. By default 1.")
+    ] = None,
     model: options.Model = None,
     recipe: options.Recipe = None,
     sheet: options.Sheet = None,
@@ -46,7 +84,10 @@ def command(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Release probabilities of any car in any accident, with intervals."""
+    """Release probabilities of any car in any accident.
+
+    Each has an interval. With no car given, the cars are those of TWP-17's Table 2.
+    """
     columns = {
         "train_speed": speed,
         "cars_derailed": cars_derailed,

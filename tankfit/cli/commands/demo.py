@@ -7,6 +7,10 @@ import tankfit
 from tankfit.cli import options
 from tankfit.cli.run import run_with_progress
 
+EXAMPLES = {
+    "Write the reports, then open tour/index.html": "tankfit demo --out tour",
+}
+
 
 def command(
     recipe: options.Recipe = None,
@@ -14,7 +18,10 @@ def command(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """See every workflow, on synthetic and published data. It writes to tankfit-demo."""
+    """See every workflow, on synthetic and published data.
+
+    It writes to tankfit-demo, unless --out names another folder.
+    """
     folder = out or Path("tankfit-demo")
     run_with_progress(
         lambda progress: tankfit.demo(folder, recipe=recipe, seed=seed, progress=progress),

@@ -22,6 +22,12 @@ Covariates = Annotated[
 ]
 Synthetic = Annotated[bool, Option("--synthetic", help="Try the command on invented reports, with no FILE.")]
 
+SECTIONS = {"Which reports": ["--railroads", "--years", "--synthetic"], "The fit": ["--covariates"]}
+EXAMPLES = {
+    "Ten years of Class I": 'tankfit derailment "fra/*.csv" --years 2002-2011 --railroads class1 --out fit',
+    "Try it without data": "tankfit derailment --synthetic",
+}
+
 
 def command(
     reports: Reports = None,
@@ -36,7 +42,10 @@ def command(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit where trains derail, how many cars follow and how many release, to FRA reports."""
+    """Fit the derailment models to FRA's reports.
+
+    They say where trains derail, how many cars follow and how many release.
+    """
     if bool(reports) == synthetic:
         raise InputError("Give either FRA Form 54 files or, to try the command without them, --synthetic.")
     from tankfit.derailment.fit import fit_derailments

@@ -12,12 +12,17 @@ from tankfit.errors import InputError
 Weights = Annotated[
     str | None,
     Option(
-        "--weights", metavar="WEIGHT,CPR", help="How much each objective counts, such as 1,2. Default 1,1."
+        "--weights", metavar="WEIGHT,CPR", help="How much each objective counts, such as 1,2. By default 1,1."
     ),
 ]
 Draws = Annotated[
-    int | None, Option("--draws", metavar="N", help="Draws of the model's coefficients. Default 1000.")
+    int | None, Option("--draws", metavar="N", help="Draws of the model's coefficients. By default 1000.")
 ]
+
+SECTIONS = {"The frontier": ["--weights", "--draws"]}
+EXAMPLES = {
+    "An ammonia car, with CPR counting double": "tankfit design --recipe ammonia --weights 1,2 --out design",
+}
 
 
 def command(
@@ -29,7 +34,10 @@ def command(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Which tank to build: the frontier of weight against CPR. Recipes: chlorine (default), ammonia."""
+    """Which tank to build: the frontier of weight against CPR.
+
+    The bundled recipes are chlorine (the default) and ammonia.
+    """
     from tankfit.risk.design import design_frontier
 
     run(

@@ -8,6 +8,14 @@ import tankfit
 from tankfit.cli import options
 from tankfit.cli.run import run_with_progress
 
+SECTIONS = {
+    "The fit": ["--formula", "--method", "--profile", "--flic", "--cluster"],
+    "Selection": ["--select", "--criterion"],
+}
+EXAMPLES = {
+    "With profile-likelihood limits": 'tankfit fit extract.csv --formula "top_loss ~ train_speed + jacket" --profile',
+}
+
 
 def command(
     files: Annotated[list[str], Argument(metavar="FILE...", help="Tables with the same columns.")],
@@ -25,7 +33,7 @@ def command(
     sheet: options.Sheet = None,
     strict: options.Strict = False,
     seed: options.Seed = 0,
-    jobs: options.Jobs = 1,
+    jobs: Annotated[int | None, Option("--jobs", metavar="N", min=1, help="Cores to use.")] = 1,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:

@@ -8,6 +8,10 @@ import tankfit
 from tankfit.cli import options
 from tankfit.cli.run import run
 
+EXAMPLES = {
+    "115 of 470 cars against 66 of 355": "tankfit multiplier 115 470 66 355",
+}
+
 
 def command(
     fra_losses: Annotated[int, Argument(help="Cars that lost lading in FRA-reportable accidents.")],

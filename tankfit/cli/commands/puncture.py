@@ -25,6 +25,15 @@ Method = Annotated[str | None, Option("--method", metavar="sobol|monte_carlo", h
 Samples = Annotated[int | None, Option("--samples", metavar="N", help="How many points the method uses.")]
 AlwaysStrict = Annotated[bool, Option("--strict", help="Always on: a target with an invalid row is refused.")]
 
+SECTIONS = {
+    "The probability": ["--heads", "--method", "--samples"],
+    "Calibration": ["--calibrate", "--posterior"],
+}
+EXAMPLES = {
+    "Bare, jacketed and shielded heads": "tankfit puncture --heads all --out puncture",
+    "Follow TWP-17's head curve": "tankfit puncture --calibrate twp17",
+}
+
 
 def command(
     calibrate: Calibrate = None,
@@ -40,7 +49,10 @@ def command(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Head puncture probability, its sensitivities, and calibration to a CPR curve."""
+    """Head puncture probability, and its calibration to a CPR curve.
+
+    The report also says which inputs the probability is sensitive to.
+    """
     from tankfit.puncture.study import puncture_probability
 
     run(

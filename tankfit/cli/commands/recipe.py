@@ -8,6 +8,11 @@ from typer import Argument, Option
 import tankfit
 from tankfit.cli import options
 
+EXAMPLES = {
+    "Start from the default choices": "tankfit recipe my.toml",
+    "Start from a bundled study": "tankfit recipe tank.toml --from ammonia",
+}
+
 
 def command(
     file: Annotated[Path, Argument(metavar="FILE", help="The file to write, or a recipe's name.")] = Path(

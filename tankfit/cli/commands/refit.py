@@ -22,6 +22,16 @@ Scheduler = Annotated[
     str | None, Option("--scheduler", metavar="ADDRESS", help="Run the replicates on Dask.")
 ]
 
+SECTIONS = {
+    "Selection": ["--terms", "--criterion", "--repeats"],
+    "The fit": ["--method", "--profile", "--flic"],
+    "The bootstrap": ["--bootstrap", "--checkpoint", "--scheduler"],
+}
+EXAMPLES = {
+    "Select the terms afresh, and write the report and model.json": "tankfit refit extract.csv --out refit",
+    "The published terms, with a bootstrap": "tankfit refit extract.csv --terms published --bootstrap 200 --out refit",
+}
+
 
 def command(
     extract: options.Extract,
@@ -43,7 +53,10 @@ def command(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Refit TWP-17's four models to an extract, beside the published ones."""
+    """Refit TWP-17's four models to an extract.
+
+    The report sets them beside the published ones.
+    """
     run_with_progress(
         lambda progress: tankfit.refit(
             extract,

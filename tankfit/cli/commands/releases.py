@@ -10,7 +10,7 @@ from tankfit.cli.run import run
 Accidents = Annotated[
     list[str] | None,
     Argument(
-        metavar="[FILE]",
+        metavar="FILE...",
         help="A row per accident, with tank cars derailed and released. By default Liu and Hong's 56.",
         show_default=False,
     ),
@@ -19,6 +19,12 @@ Covariates = Annotated[
     str | None, Option("--covariates", metavar="TERMS", help='Terms of p\'s logit, as in "speed + C(track)".')
 ]
 Posterior = Annotated[bool, Option("--posterior", help="Sample the posterior of p and α too.")]
+
+SECTIONS = {"The fit": ["--covariates", "--posterior"]}
+EXAMPLES = {
+    "Liu and Hong's accidents": "tankfit releases",
+    "Your own, allowing for speed": "tankfit releases accidents.csv --covariates train_speed",
+}
 
 
 def command(

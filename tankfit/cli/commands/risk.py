@@ -10,7 +10,7 @@ from tankfit.cli.run import run
 Route = Annotated[
     list[str] | None,
     Argument(
-        metavar="[ROUTE]...",
+        metavar="ROUTE...",
         help="Segments: miles, density, and optionally segment, train_speed, derailment_rate. By default, the "
         "recipe's population shares.",
         show_default=False,
@@ -29,6 +29,12 @@ Strict = Annotated[
     bool, Option("--strict", help="Refuse a blank speed or rate too. An invalid segment is always refused.")
 ]
 
+SECTIONS = {"The traffic": ["--shipments"]}
+EXAMPLES = {
+    "The bundled ammonia study": "tankfit risk --recipe ammonia",
+    "Your own route": "tankfit risk route.csv --shipments 1200 --model twp17 --out risk",
+}
+
 
 def command(
     route: Route = None,
@@ -41,7 +47,10 @@ def command(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Releases and people affected on a route, with F-N curves. Recipes: chlorine (default), ammonia."""
+    """Releases and people affected on a route, with F-N curves.
+
+    The bundled recipes are chlorine (the default) and ammonia.
+    """
     from tankfit.risk.route import route_risk
 
     run(

@@ -9,6 +9,11 @@ import tankfit
 from tankfit.cli import options
 from tankfit.cli.run import run
 
+SECTIONS = {"The extract": ["--records", "--years"]}
+EXAMPLES = {
+    "A stand-in for recent accidents": "tankfit simulate new.csv --records 600 --years 2012-2024",
+}
+
 
 def command(
     file: Annotated[Path, Argument(metavar="FILE", help="Where to write it: .csv, .csv.gz or .xlsx.")],

@@ -11,7 +11,7 @@ from tankfit.errors import InputError
 
 Consist = Annotated[
     str | None,
-    Argument(metavar="[CONSIST]", help="A row per tank car: position and car.", show_default=False),
+    Argument(metavar="CONSIST", help="A row per tank car: position and car.", show_default=False),
 ]
 Speed = Annotated[float | None, Option("--speed", metavar="MPH", help="Speed at derailment.")]
 Length = Annotated[int | None, Option("--length", metavar="N", help="Vehicles, with the locomotives.")]
@@ -46,6 +46,16 @@ AlwaysStrict = Annotated[
     bool, Option("--strict", help="Always on: a consist with an invalid row is refused.")
 ]
 
+SECTIONS = {
+    "The train": ["--length", "--locomotives", "--car", "--placement"],
+    "The derailment": ["--speed", "--cause", "--derailments"],
+    "The method": ["--cpr-position", "--derailing", "--dependence", "--no-scenarios"],
+}
+EXAMPLES = {
+    "80 tank cars in a train of 110": "tankfit train --length 110 --speed 40 --car DOT-111=30 --car DOT-117J=50",
+    "Liu, Saat and Barkan's example": "tankfit train --recipe liu2014",
+}
+
 
 def command(
     consist: Consist = None,
@@ -67,7 +77,7 @@ def command(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """How many tank cars derail and release when a whole train derails."""
+    """How many tank cars derail and release when a train derails."""
     from tankfit.derailment.train import train_releases
 
     run(

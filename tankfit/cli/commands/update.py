@@ -8,12 +8,24 @@ import tankfit
 from tankfit.cli import options
 from tankfit.cli.run import run
 
+SECTIONS = {
+    "The prior": ["--model", "--discount", "--allow-overlap"],
+    "The cars behind counts": ["--car", "--fleet"],
+}
+EXAMPLES = {
+    "From an extract": "tankfit update new.csv --out updated",
+    "From counts, with a mix of cars": "tankfit update counts.csv --car DOT-111=0.9 --car DOT-117J=0.1 --out updated",
+}
+
 
 def command(
     extract: options.Records,
     model: options.Model = None,
     discount: Annotated[
-        float | None, Option("--discount", help="The prior's power: 0.5 counts its records as half as many.")
+        float | None,
+        Option(
+            "--discount", metavar="POWER", help="The prior's power: 0.5 counts its records as half as many."
+        ),
     ] = None,
     allow_overlap: Annotated[
         bool, Option("--allow-overlap", help="Keep records from the prior's years.")

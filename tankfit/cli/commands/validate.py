@@ -6,6 +6,12 @@ import tankfit
 from tankfit.cli import options
 from tankfit.cli.run import run
 
+SECTIONS = {"The cars behind counts": ["--car", "--fleet"]}
+EXAMPLES = {
+    "TWP-17 on an extract": "tankfit validate new.csv --out validation",
+    "On FRA's reports, taking the cars to be DOT-111s": 'tankfit validate "fra/*.csv" --car DOT-111',
+}
+
 
 def command(
     extract: options.Records,
@@ -19,6 +25,6 @@ def command(
     fleet: options.Fleet = None,
     seed: options.Seed = 0,
 ) -> None:
-    """Score a model on records that it never saw, and test it for drift."""
+    """Score a model on records it never saw, and test it for drift."""
     choices: dict[str, Any] = {"car": car or (), "fleet": fleet, "recipe": recipe, "sheet": sheet}
     run(lambda: tankfit.validate(extract, model, strict=strict, seed=seed, **choices), out, as_json)
