@@ -5,7 +5,7 @@ from pathlib import Path
 
 import tankfit
 from tankfit.audit.checks import KNOWN
-from tankfit.data.schema import load_schema
+from tankfit.data.tables.schema import load_schema
 from tankfit.files import bundled
 
 _MOST_ROWS = 10

@@ -6,23 +6,26 @@ Every name here is imported on first use, so ``import tankfit`` costs nothing.
 from importlib import import_module
 from typing import Any
 
+from tankfit import moved
+
 __version__ = "0.1.0"
+moved.install()
 
 _HOMES = {
     "TankfitError": "errors",
     "InputError": "errors",
     "TankfitWarning": "errors",
-    "firth": "stats.firth",
-    "group_path": "stats.group_path",
-    "group_cv": "stats.group_cv",
+    "firth": "stats.logistic.firth",
+    "group_path": "stats.selection.group_path",
+    "group_cv": "stats.selection.group_cv",
     "fit": "regression.fit",
-    "load_model": "cpr.model",
+    "load_model": "cpr.model.car_model",
     "simulate": "cpr.simulate",
     "check": "cpr.check",
-    "refit": "cpr.refit",
-    "validate": "cpr.validate",
-    "update": "cpr.update",
-    "release_probability": "cpr.release",
+    "refit": "cpr.refit.workflow",
+    "validate": "cpr.validate.workflow",
+    "update": "cpr.update.workflow",
+    "release_probability": "cpr.predict.workflow",
     "fra_multiplier": "cpr.multiplier",
     "fit_derailments": "derailment.fit",
     "simulate_reports": "derailment.simulate",

@@ -11,10 +11,10 @@ from sklearn.utils.multiclass import check_classification_targets, type_of_targe
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from tankfit.errors import InputError, TankfitWarning, listing
-from tankfit.stats.firth import firth
-from tankfit.stats.group_cv import group_cv
-from tankfit.stats.group_path import first_minimum, group_path
-from tankfit.stats.rank import independent_columns
+from tankfit.stats.logistic.firth import firth
+from tankfit.stats.logistic.rank import independent_columns
+from tankfit.stats.selection.group_cv import group_cv
+from tankfit.stats.selection.group_path import first_minimum, group_path
 
 
 class _BinaryLogit(ClassifierMixin, BaseEstimator):

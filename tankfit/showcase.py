@@ -11,12 +11,12 @@ import pandas as pd
 import tankfit
 from tankfit import parallel
 from tankfit.cpr.recipe import CprRecipe
-from tankfit.cpr.refit import RefitResult
+from tankfit.cpr.refit.workflow import RefitResult
 from tankfit.data.recipes import RecipeSource
 from tankfit.errors import TankfitWarning
 from tankfit.files import write_together
-from tankfit.report.html import render
 from tankfit.report.save import save
+from tankfit.report.writers.html import render
 from tankfit.results import Result, announce
 
 _EXTRACT, _NEW, _COUNTS = "synthetic-extract.csv", "synthetic-new-accidents.csv", "invented-counts.csv"

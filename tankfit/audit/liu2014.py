@@ -8,8 +8,8 @@ from scipy.special import stdtrit
 
 from tankfit import published
 from tankfit.audit.checks import Check, compare, explain, from_rounded, not_checkable
-from tankfit.cpr.model import load_model
-from tankfit.cpr.predict import Scores
+from tankfit.cpr.model.car_model import load_model
+from tankfit.cpr.predict.scores import Scores
 from tankfit.derailment.consist import design
 from tankfit.derailment.recipe import DerailmentRecipe
 from tankfit.derailment.train import train_releases

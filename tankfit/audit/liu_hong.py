@@ -8,9 +8,9 @@ from scipy.special import chdtrc
 
 from tankfit import published
 from tankfit.audit.checks import Check, compare, explain, half_unit
-from tankfit.stats.dependence_inference import chi_square_of_means
-from tankfit.stats.dependent_sums import dependent_sum, equation_7, generalized_binomial
-from tankfit.stats.generalized_binomial import Fit, Groups, fit_groups
+from tankfit.stats.counts.dependence_inference import chi_square_of_means
+from tankfit.stats.counts.dependent_sums import dependent_sum, equation_7, generalized_binomial
+from tankfit.stats.counts.generalized_binomial import Fit, Groups, fit_groups
 
 _PAPER = "Liu and Hong (2015)"
 

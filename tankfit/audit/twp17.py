@@ -12,14 +12,14 @@ from scipy.special import logit
 from tankfit import published
 from tankfit.audit.checks import Check, compare, explain, from_rounded, implied, not_checkable
 from tankfit.audit.twp17_output import output_checks
-from tankfit.cpr.cars import ACCIDENT_COLUMNS, CAR_COLUMNS, printed_cars
-from tankfit.cpr.features import COMPONENTS
-from tankfit.cpr.lading_mix import lading_mix
-from tankfit.cpr.model import BIN_NAMES, CprModel, load_model
+from tankfit.cpr.model.car_model import BIN_NAMES, CprModel, load_model
+from tankfit.cpr.model.features import COMPONENTS
+from tankfit.cpr.model.lading_mix import lading_mix
+from tankfit.cpr.model.quantity import pooled_cells
+from tankfit.cpr.model.standard_cars import ACCIDENT_COLUMNS, CAR_COLUMNS, printed_cars
 from tankfit.cpr.multiplier import fra_multiplier
-from tankfit.cpr.predict import any_release
-from tankfit.cpr.quantity import pooled_cells
-from tankfit.cpr.release import release_probability
+from tankfit.cpr.predict.scores import any_release
+from tankfit.cpr.predict.workflow import release_probability
 
 _SOLVED = "The shares above 100 gallons were solved from the printed CPR>100 columns."
 LADING_MIX = "TWP-17, lading mix"

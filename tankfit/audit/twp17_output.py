@@ -13,10 +13,11 @@ from scipy.special import chdtrc, ndtri
 
 from tankfit import published
 from tankfit.audit.checks import REPRODUCED, UNEXPECTED, Check, compare, from_rounded, not_checkable, value
-from tankfit.cpr.model import ComponentModel, CprModel
-from tankfit.stats.calibration import hosmer_lemeshow
-from tankfit.stats.discrimination import classification_rates
-from tankfit.stats.inference import information_criteria, odds_ratio, wald
+from tankfit.cpr.model.car_model import CprModel
+from tankfit.cpr.model.component import ComponentModel
+from tankfit.stats.diagnostics.calibration import hosmer_lemeshow
+from tankfit.stats.diagnostics.discrimination import classification_rates
+from tankfit.stats.logistic.inference import information_criteria, odds_ratio, wald
 
 _NEEDS_RECORDS = "It needs the TCAD records, which are proprietary."
 _RATES = ("percent_correct", "sensitivity", "specificity", "false_positive", "false_negative")

@@ -23,9 +23,9 @@ def run(
     `wrote` is a file or folder that the workflow writes itself.
     """
     from tankfit.cli.terminal import show
-    from tankfit.report.export import results_json
     from tankfit.report.layout import page_of
     from tankfit.report.save import save
+    from tankfit.report.writers.results_json import results_json
 
     if out and any(place.is_file() for place in (out, *out.parents)):
         raise InputError(f"--out {out} is a file, or lies inside one. Give a folder.")

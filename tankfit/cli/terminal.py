@@ -10,9 +10,9 @@ import rich.table
 import rich.text
 
 from tankfit.parallel import Progress
-from tankfit.report.html import STATUS_WORDS
 from tankfit.report.layout import Code, Page, Table, Text, Verdicts
 from tankfit.report.numbers import rendered
+from tankfit.report.writers.html import STATUS_WORDS
 from tankfit.results import SYNTHETIC
 
 _STYLES = {"passed": "blue", "failed": "bold red", "judgement": "yellow"}

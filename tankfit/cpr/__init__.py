@@ -1,1 +1,1 @@
-"""The four component release models: refit, predict, validate and update."""
+"""The four component models and their workflows. It may import `regression`, `published`, `data` and `stats`."""

@@ -8,14 +8,15 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
-from tankfit.cpr.extract import Extract, Sources, included, outcome_columns, read_records
-from tankfit.cpr.features import source_columns
-from tankfit.cpr.model import load_model
+from tankfit.cpr.model.car_model import load_model
+from tankfit.cpr.model.features import source_columns
 from tankfit.cpr.recipe import CprRecipe
+from tankfit.cpr.records.extract import Extract, Sources, outcome_columns, read_records
+from tankfit.cpr.records.inclusion import included
 from tankfit.data.recipes import RecipeSource, bundled_recipes
-from tankfit.data.remedies import recipe_mapping
-from tankfit.data.schema import load_schema
-from tankfit.data.table import Table
+from tankfit.data.tables.remedies import recipe_mapping
+from tankfit.data.tables.schema import load_schema
+from tankfit.data.tables.table import Table
 from tankfit.errors import InputError, counted, listing
 from tankfit.results import Attachment, Provenance, Result, announce, stack
 

@@ -5,12 +5,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from tankfit.cpr import terms
-from tankfit.cpr.features import COMPONENTS, Component
+from tankfit.cpr.model import terms
+from tankfit.cpr.model.features import COMPONENTS, Component
 from tankfit.data.cells import key
-from tankfit.data.columns import as_in_extract
 from tankfit.data.recipes import Section
-from tankfit.data.schema import load_schema
+from tankfit.data.tables.columns import as_in_extract
+from tankfit.data.tables.schema import load_schema
 from tankfit.errors import suggestion
 from tankfit.regression.recipe import RegressionRecipe
 

@@ -10,15 +10,15 @@ import pandas as pd
 from scipy.special import expit
 
 from tankfit import limits, published
-from tankfit.cpr import terms
-from tankfit.cpr.features import COMPONENTS, PRESSURE_CLASSES, STEELS, source_columns
-from tankfit.cpr.model import BIN_EDGES, CprModel, ModelSource, load_model
-from tankfit.cpr.predict import Scores
-from tankfit.cpr.quantity import SOURCES, source_of
+from tankfit.cpr.model import terms
+from tankfit.cpr.model.car_model import BIN_EDGES, CprModel, ModelSource, load_model
+from tankfit.cpr.model.features import COMPONENTS, PRESSURE_CLASSES, STEELS, source_columns
+from tankfit.cpr.model.quantity import SOURCES, source_of
+from tankfit.cpr.predict.scores import Scores
 from tankfit.cpr.recipe import CprRecipe, Simulation
-from tankfit.data.reader import read_tables
 from tankfit.data.recipes import InputOptions, RecipeSource
-from tankfit.data.schema import load_schema
+from tankfit.data.tables.reader import read_tables
+from tankfit.data.tables.schema import load_schema
 from tankfit.errors import InputError
 from tankfit.files import guard_inputs, write_new
 from tankfit.results import Origin, Provenance, Result, announce
@@ -125,7 +125,7 @@ def _pick(rng: np.random.Generator, count: int, **weights: float) -> np.ndarray:
 
 def _cars(accidents: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     """Designs from the fleet file. The cars of one accident tend to be alike, as in a block of one shipper's."""
-    fleet = pd.read_csv(Path(__file__).with_name("fleet.csv"), comment="#", keep_default_na=False)
+    fleet = pd.read_csv(Path(__file__).with_name("synthetic_fleet.csv"), comment="#", keep_default_na=False)
     count, year = len(accidents), accidents["accident_date"].dt.year.to_numpy()
     luck = np.where(rng.random(count) < 0.6, rng.random(count)[accidents["accident"]], rng.random(count))
     design = np.empty(count, int)

@@ -1,1 +1,1 @@
-"""Files to checked DataFrames: the reader, schemas, recipes and formulas."""
+"""Files to checked DataFrames, with recipes, formulas and saved files. It imports no model and no statistics."""

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tankfit.data.recipes import bundled_recipes
-from tankfit.data.schema import Field, load_schema
+from tankfit.data.tables.schema import Field, load_schema
 from tankfit.errors import InputError, listing, suggestion
 from tankfit.files import bundled, write_new
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tankfit.cpr.cars import ACCIDENT_COLUMNS, named_car
-from tankfit.cpr.model import CprModel
-from tankfit.cpr.predict import Scores
+from tankfit.cpr.model.car_model import CprModel
+from tankfit.cpr.model.standard_cars import ACCIDENT_COLUMNS, named_car
+from tankfit.cpr.predict.scores import Scores
 from tankfit.data.cells import key
-from tankfit.data.reader import Source
 from tankfit.data.recipes import Recipe
-from tankfit.data.schema import load_schema
-from tankfit.data.table import Table, load_table
+from tankfit.data.tables.reader import Source
+from tankfit.data.tables.schema import load_schema
+from tankfit.data.tables.table import Table, load_table
 from tankfit.derailment.fra import check_columns
 from tankfit.derailment.recipe import DerailmentRecipe, Train
 from tankfit.errors import InputError, listing, suggestion

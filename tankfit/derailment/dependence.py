@@ -7,12 +7,12 @@ import pandas as pd
 from scipy.special import chdtrc, expit
 
 from tankfit import limits
-from tankfit.data.formula import Formula, parse_factor, parse_formula, variables
+from tankfit.data.formulas.formula import Formula, parse_factor, parse_formula, variables
 from tankfit.errors import InputError
 from tankfit.regression.design import INTERCEPT, from_formula
-from tankfit.stats.ascent import NotEstimable
-from tankfit.stats.dependence_inference import bootstrap_tests, chi_square_of_means, expected_tally
-from tankfit.stats.generalized_binomial import Fit, Groups, fit_groups
+from tankfit.stats.counts.ascent import NotEstimable
+from tankfit.stats.counts.dependence_inference import bootstrap_tests, chi_square_of_means, expected_tally
+from tankfit.stats.counts.generalized_binomial import Fit, Groups, fit_groups
 
 MODELS = ("binomial", "generalized_binomial")
 _MOST_TERMS = 30

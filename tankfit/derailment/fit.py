@@ -9,9 +9,9 @@ import pandas as pd
 
 from tankfit import published
 from tankfit.cpr.records.fra_reports import among
-from tankfit.data.formula import Formula
-from tankfit.data.reader import Source
+from tankfit.data.formulas.formula import Formula
 from tankfit.data.recipes import RecipeSource
+from tankfit.data.tables.reader import Source
 from tankfit.derailment.dependence import covariate_columns, covariate_formula, fit_dependence, unusable
 from tankfit.derailment.fra import Study, check_columns, read_study
 from tankfit.derailment.model import FILE_NAME, CauseModel, DerailmentModel, Severity
@@ -20,7 +20,7 @@ from tankfit.derailment.recipe import ALL_CAUSES, DerailmentRecipe, Fitting
 from tankfit.derailment.severity import fit_severity
 from tankfit.errors import InputError, listing, suggestion
 from tankfit.results import Attachment, Provenance, Result, announce, concat, stack
-from tankfit.stats.ascent import NotEstimable
+from tankfit.stats.counts.ascent import NotEstimable
 
 Tables = dict[str, pd.DataFrame]
 #: The tables that are always there, though a model that cannot be estimated leaves its own empty.

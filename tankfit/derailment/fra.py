@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from tankfit.cpr.records.fra_reports import read_reports
-from tankfit.data.reader import Source
-from tankfit.data.schema import load_schema
-from tankfit.data.table import Exclusions, Table, check_recipe_columns
+from tankfit.data.tables.reader import Source
+from tankfit.data.tables.schema import load_schema
+from tankfit.data.tables.table import Exclusions, Table, check_recipe_columns
 from tankfit.derailment.recipe import DerailmentRecipe
 from tankfit.errors import InputError, counted, listing
 from tankfit.results import concat

@@ -16,8 +16,8 @@ from tankfit.derailment.recipe import Method, Positive, Train
 from tankfit.derailment.severity import TERMS, severity_matrix
 from tankfit.errors import InputError, listing
 from tankfit.results import Origin
-from tankfit.stats.positions import position_probabilities
-from tankfit.stats.truncated_counts import log_probability
+from tankfit.stats.counts.positions import position_probabilities
+from tankfit.stats.counts.truncated_counts import log_probability
 
 FILE_NAME = "derailment.json"
 PUBLISHED = "published"

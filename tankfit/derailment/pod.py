@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tankfit.stats.positions import FAMILIES, Positions, beta_by_moments
+from tankfit.stats.counts.positions import FAMILIES, Positions, beta_by_moments
 
 _TENTHS = np.linspace(0, 1, 11)
 

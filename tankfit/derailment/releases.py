@@ -9,10 +9,10 @@ import pandas as pd
 from scipy.special import expit
 
 from tankfit import published
-from tankfit.data.reader import Source
 from tankfit.data.recipes import RecipeSource
-from tankfit.data.schema import Field, load_schema
-from tankfit.data.table import Exclusions, Table, load_table
+from tankfit.data.tables.reader import Source
+from tankfit.data.tables.schema import Field, load_schema
+from tankfit.data.tables.table import Exclusions, Table, load_table
 from tankfit.derailment.dependence import (
     Dependence,
     covariate_columns,
@@ -24,8 +24,8 @@ from tankfit.derailment.fra import check_columns
 from tankfit.derailment.recipe import DerailmentRecipe, Priors
 from tankfit.errors import InputError
 from tankfit.results import Attachment, Provenance, Result, announce
-from tankfit.stats.dependence_inference import Prior, dependence_posterior
-from tankfit.stats.posterior import Draws
+from tankfit.stats.bayes.posterior import Draws
+from tankfit.stats.counts.dependence_inference import Prior, dependence_posterior
 
 PUBLISHED_ACCIDENTS = "Liu and Hong (2015), Appendix B"
 

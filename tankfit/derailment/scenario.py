@@ -10,8 +10,8 @@ from tankfit.derailment.consist import Pileups, placed
 from tankfit.derailment.model import PUBLISHED, DerailmentModel
 from tankfit.derailment.recipe import Method, Train
 from tankfit.errors import InputError
-from tankfit.stats import blocks as sums
-from tankfit.stats.dependent_sums import independent_sum
+from tankfit.stats.counts import blocks as sums
+from tankfit.stats.counts.dependent_sums import independent_sum
 
 _INDEPENDENT = (
     "Cars in fixed positions are taken to derail independently, as in the paper. The mean is right, but the "

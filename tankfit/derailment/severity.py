@@ -5,8 +5,8 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from tankfit.errors import listing
-from tankfit.stats.ascent import NotEstimable
-from tankfit.stats.truncated_counts import CountFit, fit_least_squares, fit_likelihood, log_probability
+from tankfit.stats.counts.ascent import NotEstimable
+from tankfit.stats.counts.truncated_counts import CountFit, fit_least_squares, fit_likelihood, log_probability
 
 TERMS = ("intercept", "ln_speed", "ln_residual_length", "loaded")
 SIZE = "size"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tankfit import limits, published
-from tankfit.data.schema import load_schema
+from tankfit.data.tables.schema import load_schema
 from tankfit.derailment.fra import derailed_columns
 from tankfit.derailment.recipe import ALL_CAUSES, DerailmentRecipe
 from tankfit.derailment.severity import severity_matrix

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from tankfit.cpr.model import CprModel, ModelSource, load_model
-from tankfit.data.reader import Source
+from tankfit.cpr.model.car_model import CprModel, ModelSource, load_model
 from tankfit.data.recipes import RecipeSource
+from tankfit.data.tables.reader import Source
 from tankfit.derailment.consist import Pileups, design, pileups, read_consist
 from tankfit.derailment.fit import DerailmentFit
 from tankfit.derailment.model import FILE_NAME, PUBLISHED, DerailmentModel, DerailmentSource, load_derailments

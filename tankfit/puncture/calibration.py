@@ -13,8 +13,8 @@ from tankfit.puncture.parameters import FreeSet
 from tankfit.puncture.probability import by_sobol
 from tankfit.puncture.recipe import PunctureRecipe
 from tankfit.puncture.target import Target
-from tankfit.stats.posterior import Posterior, sample_posterior
-from tankfit.stats.sobol import normal_scores
+from tankfit.stats.bayes.posterior import Posterior, sample_posterior
+from tankfit.stats.reliability.sobol import normal_scores
 
 #: A pull towards the recipe's values, worth a χ² of 0.0001 across the bounds. It is far too weak to move an
 #: identified parameter, and it picks one answer from a valley of equally good ones.
@@ -193,7 +193,7 @@ class Calibration:
 def calibrate(recipe: PunctureRecipe, target: Target, seed: int = 0) -> Calibration:
     """Fit a recipe's free parameters to a target, from the recipe's values and from scattered ones.
 
-    >>> from tankfit.cpr.model import load_model
+    >>> from tankfit.cpr.model.car_model import load_model
     >>> from tankfit.puncture.target import model_target
     >>> recipe = PunctureRecipe.load()
     >>> target = model_target(load_model(), recipe, ["bare"])

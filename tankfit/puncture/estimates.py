@@ -10,7 +10,7 @@ from tankfit.puncture.calibration import Calibration
 from tankfit.puncture.model import EXPONENTS
 from tankfit.puncture.parameters import side_reached, value_of
 from tankfit.puncture.recipe import PunctureRecipe
-from tankfit.stats.posterior import Posterior
+from tankfit.stats.bayes.posterior import Posterior
 
 #: The standard error, on the working scale, past which a parameter counts as not identified: its 95% limits
 #: would span a factor of seven, or for an exponent all of 0 to 3.

@@ -11,7 +11,7 @@ from tankfit.puncture.calibration import Calibration, safe_logit
 from tankfit.puncture.estimates import ONE_RATIO, Confounded
 from tankfit.puncture.recipe import PunctureRecipe
 from tankfit.puncture.target import Target
-from tankfit.stats.posterior import Posterior
+from tankfit.stats.bayes.posterior import Posterior
 
 #: A probability within this many of its standard errors of a band may only look as if it were outside.
 _SAMPLING_REACH = 3

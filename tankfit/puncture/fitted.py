@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from tankfit.cpr.model import CprModel
+from tankfit.cpr.model.car_model import CprModel
 from tankfit.errors import InputError
 from tankfit.puncture import calibration, estimates, findings
 from tankfit.puncture.curves import compared
 from tankfit.puncture.recipe import HEADS, PunctureRecipe
 from tankfit.puncture.target import Target, model_target
 from tankfit.results import concat
-from tankfit.stats.posterior import Draws
+from tankfit.stats.bayes.posterior import Draws
 
 
 @dataclass(frozen=True)

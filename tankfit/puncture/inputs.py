@@ -9,7 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from tankfit.data.recipes import Section, bundled_recipes
 from tankfit.errors import listing, suggestion
 from tankfit.puncture import units
-from tankfit.stats.distributions import (
+from tankfit.stats.reliability.distributions import (
     Bounded,
     Distribution,
     Fixed,

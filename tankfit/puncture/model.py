@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from tankfit.stats.distributions import Distribution, Fixed
+from tankfit.stats.reliability.distributions import Distribution, Fixed
 
 #: In the order of the sampled dimensions: Sobol's first are its best, and speed is seldom sampled.
 VARIABLES = ("mass", "indenter", "diameter", "strength", "thickness", "speed")

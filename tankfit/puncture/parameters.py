@@ -9,7 +9,7 @@ import numpy as np
 from tankfit.errors import InputError
 from tankfit.puncture.model import EXPONENT_SUM, EXPONENTS, PunctureModel
 from tankfit.puncture.recipe import PARAMETERS, PunctureRecipe
-from tankfit.stats.distributions import Bounded
+from tankfit.stats.reliability.distributions import Bounded
 
 #: A parameter with a prior and no bounds is searched this many prior SDs either way.
 _PRIOR_REACH = 6

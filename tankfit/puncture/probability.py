@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tankfit.puncture.model import VARIABLES, PunctureModel
-from tankfit.stats.sobol import mean_and_error, normal_scores
+from tankfit.stats.reliability.sobol import mean_and_error, normal_scores
 
 REPLICATES = 16
 _BLOCK = 32_768

@@ -9,7 +9,7 @@ from tankfit.errors import InputError
 from tankfit.puncture import units
 from tankfit.puncture.inputs import BUNDLED, Input, Inputs, Positive, one_of
 from tankfit.puncture.model import EXPONENT_SUM, EXPONENTS, PunctureModel
-from tankfit.stats.distributions import Distribution, Fixed
+from tankfit.stats.reliability.distributions import Distribution, Fixed
 
 Head = Literal["bare", "jacketed", "shielded"]
 HEADS: tuple[Head, ...] = get_args(Head)

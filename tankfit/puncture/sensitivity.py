@@ -10,9 +10,9 @@ from tankfit.puncture.model import VARIABLES, PunctureModel
 from tankfit.puncture.probability import REPLICATES, by_sobol
 from tankfit.puncture.recipe import PunctureRecipe
 from tankfit.results import concat
-from tankfit.stats.distributions import Fixed
-from tankfit.stats.form import Form, form, nudged
-from tankfit.stats.sobol import mean_and_error, normal_scores
+from tankfit.stats.reliability.distributions import Fixed
+from tankfit.stats.reliability.form import Form, form, nudged
+from tankfit.stats.reliability.sobol import mean_and_error, normal_scores
 
 MEASURES = ("importance", "mean_sensitivity", "sd_sensitivity")
 _STEP = 0.01

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
-from tankfit.cpr.model import PUBLISHED, CprModel, ModelSource, load_model
-from tankfit.data.reader import Source
+from tankfit.cpr.model.car_model import PUBLISHED, CprModel, ModelSource, load_model
 from tankfit.data.recipes import RecipeSource
-from tankfit.data.schema import load_schema
-from tankfit.data.table import check_recipe_columns
+from tankfit.data.tables.reader import Source
+from tankfit.data.tables.schema import load_schema
+from tankfit.data.tables.table import check_recipe_columns
 from tankfit.errors import InputError, listing, suggestion
 from tankfit.puncture.curves import cautions, every_head, input_table
 from tankfit.puncture.fitted import as_given, calibrated
@@ -18,7 +18,7 @@ from tankfit.puncture.recipe import HEADS, PunctureRecipe
 from tankfit.puncture.sensitivity import overlap_table, sensitivity_tables
 from tankfit.puncture.target import SCHEMA, model_target, table_target
 from tankfit.results import Attachment, Provenance, Result, announce
-from tankfit.stats.posterior import Draws
+from tankfit.stats.bayes.posterior import Draws
 
 _SAVED_HEADING = (
     "# A puncture recipe written by a calibration. Run it with: tankfit puncture --recipe calibrated.toml\n"

@@ -9,13 +9,13 @@ import pandas as pd
 from scipy.special import expit, logit, ndtri
 
 from tankfit import limits
-from tankfit.cpr.cars import named_car
-from tankfit.cpr.features import COMPONENTS
-from tankfit.cpr.model import CprModel
-from tankfit.cpr.predict import Scores
-from tankfit.data.reader import Source
-from tankfit.data.schema import load_schema
-from tankfit.data.table import Table, load_table
+from tankfit.cpr.model.car_model import CprModel
+from tankfit.cpr.model.features import COMPONENTS
+from tankfit.cpr.model.standard_cars import named_car
+from tankfit.cpr.predict.scores import Scores
+from tankfit.data.tables.reader import Source
+from tankfit.data.tables.schema import load_schema
+from tankfit.data.tables.table import Table, load_table
 from tankfit.errors import InputError, listing
 from tankfit.puncture.recipe import MOST_THICKNESSES, PunctureRecipe
 from tankfit.results import Origin
@@ -60,7 +60,7 @@ def model_target(model: CprModel, recipe: PunctureRecipe, heads: Sequence[str]) 
     under TWP-17. The whitener is its pseudo-inverse root, which compares a curve with the regression in the
     regression's own terms.
 
-    >>> from tankfit.cpr.model import load_model
+    >>> from tankfit.cpr.model.car_model import load_model
     >>> model_target(load_model(), PunctureRecipe.load(), ["bare"]).whitener.shape
     (2, 10)
     """

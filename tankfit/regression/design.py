@@ -12,7 +12,7 @@ import pandas as pd
 
 from tankfit import limits
 from tankfit.data import cells
-from tankfit.data.formula import Formula, parse_factor, variables
+from tankfit.data.formulas.formula import Formula, parse_factor, variables
 from tankfit.errors import InputError, listing
 
 INTERCEPT = "Intercept"

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from tankfit.data.formula import parse_factor
+from tankfit.data.formulas.formula import parse_factor
 from tankfit.regression.design import Design
 from tankfit.regression.odds import odds_ratios
 from tankfit.regression.recipe import FitChoices
-from tankfit.stats import calibration, discrimination, inference
-from tankfit.stats.firth import LogitFit
-from tankfit.stats.influence import dfbetas, influence, leave_one_out
+from tankfit.stats.diagnostics import calibration, discrimination
+from tankfit.stats.diagnostics.influence import dfbetas, influence, leave_one_out
+from tankfit.stats.logistic import inference
+from tankfit.stats.logistic.firth import LogitFit
 
 #: A deviance residual beyond this is an outlier, and a displacement C beyond this is a high influence.
 OUTLIER, INFLUENTIAL = 3.0, 1.0

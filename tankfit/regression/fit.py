@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from tankfit.data.formula import Formula, parse_factor, parse_formula
-from tankfit.data.reader import Source
+from tankfit.data.formulas.formula import Formula, parse_factor, parse_formula
 from tankfit.data.recipes import RecipeSource
+from tankfit.data.tables.reader import Source
 from tankfit.errors import InputError, counted, listing
 from tankfit.parallel import Progress
 from tankfit.regression import selection
@@ -19,9 +19,9 @@ from tankfit.regression.diagnostics import diagnose, fit_notes
 from tankfit.regression.recipe import FitChoices, RegressionRecipe, SelectionChoices
 from tankfit.regression.records import cluster_codes, read_columns, usable_rows
 from tankfit.results import Provenance, Result, announce
-from tankfit.stats.firth import LogitFit, fit_logit
-from tankfit.stats.influence import influence
-from tankfit.stats.inputs import Binomial, binomial
+from tankfit.stats.diagnostics.influence import influence
+from tankfit.stats.logistic.firth import LogitFit, fit_logit
+from tankfit.stats.logistic.inputs import Binomial, binomial
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

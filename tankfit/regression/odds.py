@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from tankfit.data import cells
-from tankfit.data.formula import parse_factor
+from tankfit.data.formulas.formula import parse_factor
 from tankfit.regression.design import Design
-from tankfit.stats.firth import LogitFit
-from tankfit.stats.inference import odds_ratio
+from tankfit.stats.logistic.firth import LogitFit
+from tankfit.stats.logistic.inference import odds_ratio
 
 _COLUMNS = ["variable", "change", "at", "odds_ratio", "lower", "upper"]
 

@@ -9,12 +9,12 @@ import pandas as pd
 
 from tankfit import limits
 from tankfit.data import cells
-from tankfit.data.expressions import Expression
-from tankfit.data.formula import Formula, parse_factor, variables
-from tankfit.data.reader import Source
+from tankfit.data.formulas.expressions import Expression
+from tankfit.data.formulas.formula import Formula, parse_factor, variables
 from tankfit.data.recipes import Recipe
-from tankfit.data.schema import Field, Schema, load_schema
-from tankfit.data.table import Exclusions, Table, load_table
+from tankfit.data.tables.reader import Source
+from tankfit.data.tables.schema import Field, Schema, load_schema
+from tankfit.data.tables.table import Exclusions, Table, load_table
 from tankfit.errors import InputError, counted, listing, suggestion
 
 _CODES = [-9, *(sign * (10**digits - 1) for digits in range(2, 7) for sign in (1, -1))]

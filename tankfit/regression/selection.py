@@ -11,9 +11,9 @@ from tankfit.errors import InputError
 from tankfit.parallel import Progress
 from tankfit.regression.design import Design
 from tankfit.regression.recipe import SelectionChoices
-from tankfit.stats.group_cv import GroupCV, cross_validate, repeated_folds
-from tankfit.stats.group_path import GroupPath, first_minimum, path_problem
-from tankfit.stats.inputs import Binomial
+from tankfit.stats.logistic.inputs import Binomial
+from tankfit.stats.selection.group_cv import GroupCV, cross_validate, repeated_folds
+from tankfit.stats.selection.group_path import GroupPath, first_minimum, path_problem
 
 OPTIMISM = (
     "The terms were selected on these same records, so their limits and p-values are optimistic: they take the "

@@ -1,1 +1,1 @@
-"""Results to the terminal, HTML, Excel and JSON."""
+"""Results to pages, and pages to files. Only it draws. It may import any model, and not the command line."""

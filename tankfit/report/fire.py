@@ -1,6 +1,6 @@
 """Whether a page's figures count releases caused by fire. A page passes one of these as its `scope`."""
 
-from tankfit.cpr.extract import keeps_fire
+from tankfit.cpr.records.inclusion import keeps_fire
 from tankfit.results import Result
 
 _FIRE = "releases caused by fire after the derailment"

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
+from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
@@ -86,4 +87,6 @@ class Page:
 
 
 def page_of(result: Result) -> Page:
-    return import_module(f"tankfit.report.pages.{result.kind}").page(result)
+    """The layout of a result, from the module of its `kind` in a folder of `tankfit.report.pages`."""
+    (module,) = (Path(__file__).parent / "pages").glob(f"*/{result.kind}.py")
+    return import_module(f"tankfit.report.pages.{module.parent.name}.{result.kind}").page(result)

@@ -4,9 +4,10 @@ import os
 from pathlib import Path
 
 from tankfit.files import guard_inputs, write_together
-from tankfit.report.export import results_json, tables_xlsx
-from tankfit.report.html import report_html
 from tankfit.report.layout import page_of
+from tankfit.report.writers.excel import tables_xlsx
+from tankfit.report.writers.html import report_html
+from tankfit.report.writers.results_json import results_json
 from tankfit.results import Result
 
 

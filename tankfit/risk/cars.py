@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from tankfit.cpr.model import CprModel
-from tankfit.cpr.predict import Scores, any_release
+from tankfit.cpr.model.car_model import CprModel
+from tankfit.cpr.predict.scores import Scores
 from tankfit.errors import InputError
 from tankfit.risk.recipe import BASELINE, Features, RiskRecipe
 from tankfit.risk.weight import fixed_weight, sized, too_heavy
@@ -57,16 +57,16 @@ class CarScores:
 
     def __init__(self, model: CprModel, cars: pd.DataFrame, recipe: RiskRecipe) -> None:
         cars = cars.assign(**{name: v for name, v in recipe.conditions.items() if name not in cars})
-        self._scores = Scores(model, cars)
+        self._scores = _scores(model, cars)
         try:
             self.notes = self._scores.notes
-            self.components = _improved(self._scores.components, cars)
+            self.components = self._scores.components
         except InputError as error:
             raise InputError(
                 f"{error} The recipe describes the cars in [baseline], [alternatives] and [design], and "
                 "gives any other column in [conditions]."
             ) from None
-        self.cpr = any_release(self.components.values())
+        self.cpr = self._scores.cpr
 
     @property
     def outside(self) -> np.ndarray:
@@ -75,21 +75,17 @@ class CarScores:
 
     def draws(self, count: int, seed: int) -> np.ndarray:
         """The CPRs with a row per draw of the coefficients. One seed gives all cars the same coefficients."""
-        return _whole_car_draws(self._scores, count, seed)
+        return self._scores.cpr_draws(count, seed)
 
     def draws_in_blocks(self, count: int, seed: int) -> Iterator[np.ndarray]:
         """`draws` for a few cars at a time, in order."""
         model, cars, size = self._scores.model, self._scores.cars, max(100, _BLOCK_CELLS // count)
         for start in range(0, len(cars), size):
-            yield _whole_car_draws(Scores(model, cars.iloc[start : start + size]), count, seed)
+            yield _scores(model, cars.iloc[start : start + size]).cpr_draws(count, seed)
 
 
-def _improved(components: dict[str, np.ndarray], cars: pd.DataFrame) -> dict[str, np.ndarray]:
-    return components | {"top": components["top"] * cars["top_fittings_factor"].to_numpy()}
-
-
-def _whole_car_draws(scores: Scores, count: int, seed: int) -> np.ndarray:
-    return any_release(_improved(scores.draws(count, seed), scores.cars).values())
+def _scores(model: CprModel, cars: pd.DataFrame) -> Scores:
+    return Scores(model, cars, factors={"top": cars["top_fittings_factor"].to_numpy()})
 
 
 def limits_of(draws: np.ndarray, level: float) -> np.ndarray:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from tankfit import limits
-from tankfit.cpr.features import COMPONENTS, source_columns
-from tankfit.cpr.model import CprModel, ModelSource, load_model
+from tankfit.cpr.model.car_model import CprModel, ModelSource, load_model
+from tankfit.cpr.model.features import COMPONENTS, source_columns
 from tankfit.data.recipes import RecipeSource
 from tankfit.errors import InputError, counted
 from tankfit.results import Provenance, Result, announce, concat

@@ -7,12 +7,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from tankfit.cpr.features import DERIVED
-from tankfit.cpr.terms import predictors
+from tankfit.cpr.model.features import DERIVED
+from tankfit.cpr.model.terms import predictors
 from tankfit.data import cells
-from tankfit.data.columns import as_in_extract
 from tankfit.data.recipes import Recipe, Section
-from tankfit.data.schema import load_schema
+from tankfit.data.tables.columns import as_in_extract
+from tankfit.data.tables.schema import load_schema
 from tankfit.errors import listing, suggestion
 
 BASELINE = "baseline"

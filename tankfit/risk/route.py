@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from tankfit import limits
-from tankfit.cpr.cars import average_accident
-from tankfit.cpr.model import CprModel, ModelSource, load_model
-from tankfit.data.reader import Source
+from tankfit.cpr.model.car_model import CprModel, ModelSource, load_model
+from tankfit.cpr.model.standard_cars import average_accident
 from tankfit.data.recipes import RecipeSource
+from tankfit.data.tables.reader import Source
 from tankfit.errors import listing
 from tankfit.results import Provenance, Result, announce, stack
 from tankfit.risk import exposure, paper

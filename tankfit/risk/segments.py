@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tankfit.data.reader import Source
-from tankfit.data.schema import load_schema
-from tankfit.data.table import Table, check_recipe_columns, load_table
+from tankfit.data.tables.reader import Source
+from tankfit.data.tables.schema import load_schema
+from tankfit.data.tables.table import Table, check_recipe_columns, load_table
 from tankfit.errors import InputError, counted, listing
 from tankfit.results import Origin
 from tankfit.risk.recipe import RiskRecipe

@@ -1,1 +1,1 @@
-"""Statistics on arrays. Nothing here knows of tank cars, files or pictures."""
+"""Statistics on arrays, a folder per subject. It imports nothing that knows of tank cars, files or pictures."""

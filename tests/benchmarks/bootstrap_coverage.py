@@ -5,8 +5,8 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import expit
 
 import tankfit
-from tankfit.cpr.cars import standard_cars
-from tankfit.cpr.predict import Scores, any_release
+from tankfit.cpr.model.standard_cars import standard_cars
+from tankfit.cpr.predict.scores import Scores, any_release
 from tests.benchmarks.studies import count_asked, over_seeds, recipe_with
 
 #: The SD of the logit shift that an accident's cars, and their components, share.

@@ -16,8 +16,8 @@ ROWS = 7165
 
 
 def shell_design():
-    from tankfit.cpr.extract import load_extract
     from tankfit.cpr.recipe import CprRecipe
+    from tankfit.cpr.records.inclusion import load_extract
 
     own = tankfit.load_model().component("shell")
     extract = load_extract(tankfit.simulate(records=7700).extract, CprRecipe.load())

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 import tankfit
-from tankfit.cpr.features import with_features
-from tankfit.cpr.lading_mix import lading_mix
+from tankfit.cpr.model.features import with_features
+from tankfit.cpr.model.lading_mix import lading_mix
 from tests.benchmarks.studies import count_asked, over_seeds
 
 MIXES = ("all A", "TWP-17's", "simulate's")

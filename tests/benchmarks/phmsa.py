@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tankfit.cpr.model import BIN_EDGES, Losses, load_model
+from tankfit.cpr.model.car_model import BIN_EDGES, Losses, load_model
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.cpr.validate.on_losses import source_row
 from tests.benchmarks.timing import machine

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 import tankfit
 from tests.benchmarks.timing import best_of, machine, run_command
 
-DATA = Path(__file__).parents[1] / "stats" / "data"
+DATA = Path(__file__).parents[1] / "stats" / "selection" / "data"
 PEER = """
 suppressMessages(library(grpreg))
 d <- read.csv(commandArgs(TRUE)[1]); group <- as.integer(strsplit(commandArgs(TRUE)[2], ",")[[1]])

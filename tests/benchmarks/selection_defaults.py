@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 import tankfit
-from tankfit.cpr import terms
-from tankfit.cpr.candidates import candidate_design
-from tankfit.cpr.extract import load_extract
-from tankfit.cpr.pool import pool_of
+from tankfit.cpr.model import terms
 from tankfit.cpr.recipe import CprRecipe
+from tankfit.cpr.records.inclusion import load_extract
+from tankfit.cpr.refit.candidates import candidate_design
+from tankfit.cpr.refit.component_data import pool_of
 from tankfit.regression.design import Column
 from tests.benchmarks.studies import count_asked, over_seeds
 

@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 import tankfit
-from tankfit.cpr.extract import read_records
 from tankfit.cpr.recipe import CprRecipe
+from tankfit.cpr.records.extract import read_records
 
 
 @pytest.fixture(scope="module")

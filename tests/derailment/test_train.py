@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from tankfit.cpr.cars import named_car
-from tankfit.cpr.model import load_model
-from tankfit.cpr.predict import Scores
+from tankfit.cpr.model.car_model import load_model
+from tankfit.cpr.model.standard_cars import named_car
+from tankfit.cpr.predict.scores import Scores
 from tankfit.derailment.model import load_derailments
 from tankfit.derailment.train import train_releases
 

@@ -10,7 +10,7 @@ import pytest
 from tankfit.puncture.parameters import with_values
 from tankfit.puncture.probability import by_monte_carlo, by_sobol
 from tankfit.puncture.sensitivity import design_point, overlap_table, sensitivity_tables
-from tankfit.stats.distributions import Fixed
+from tankfit.stats.reliability.distributions import Fixed
 
 ORACLE = json.loads(Path(__file__).with_name("oracle.json").read_text())
 EXACT = ORACLE["probability_by_quadrature"]

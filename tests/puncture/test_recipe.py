@@ -3,7 +3,7 @@ import pytest
 from tankfit import InputError
 from tankfit.puncture.parameters import FreeSet, with_values
 from tankfit.puncture.probability import by_sobol
-from tankfit.stats.distributions import Fixed, Normal, Uniform
+from tankfit.stats.reliability.distributions import Fixed, Normal, Uniform
 
 SI = """
 [inputs]

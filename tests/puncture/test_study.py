@@ -3,8 +3,8 @@ import pytest
 
 from tankfit import TankfitWarning, load_model
 from tankfit.puncture.study import puncture_probability
-from tankfit.report.html import report_html
 from tankfit.report.layout import page_of
+from tankfit.report.writers.html import report_html
 
 QUICK = ("--samples", 4096, "--json")
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from tankfit.cpr.model import ComponentModel, CprModel
+from tankfit.cpr.model.car_model import CprModel
+from tankfit.cpr.model.component import ComponentModel
 
 
 @pytest.fixture

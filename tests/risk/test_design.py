@@ -4,10 +4,10 @@ import pytest
 from scipy.special import expit
 
 from tankfit import InputError, load_model
-from tankfit.cpr.cars import named_car
-from tankfit.cpr.predict import Scores
-from tankfit.report.html import report_html
+from tankfit.cpr.model.standard_cars import named_car
+from tankfit.cpr.predict.scores import Scores
 from tankfit.report.layout import page_of
+from tankfit.report.writers.html import report_html
 from tankfit.risk.design import design_frontier
 
 BUILD = ["head_thickness", "shell_thickness", "head_shield"]

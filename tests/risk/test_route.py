@@ -4,8 +4,8 @@ import pytest
 from scipy.special import expit
 
 from tankfit import InputError, load_model
-from tankfit.cpr.cars import named_car
-from tankfit.cpr.predict import Scores
+from tankfit.cpr.model.standard_cars import named_car
+from tankfit.cpr.predict.scores import Scores
 from tankfit.risk.exposure import MOST_STEPS
 from tankfit.risk.route import route_risk
 

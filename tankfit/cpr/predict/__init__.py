@@ -1,5 +1,1 @@
-"""Cars to CPRs and their intervals."""
-
-from tankfit.cpr.predict.scores import Scores, any_release, completed, known_levels
-
-__all__ = ["Scores", "any_release", "completed", "known_levels"]
+"""A model and cars to CPRs and their intervals, for every command. It may import `records` and all below it."""

@@ -7,13 +7,13 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from tankfit.cpr.cars import named_car
-from tankfit.cpr.extract import Sources
+from tankfit.cpr.model.standard_cars import named_car
 from tankfit.cpr.recipe import Counts
+from tankfit.cpr.records.extract import Sources
 from tankfit.cpr.records.kinds import KINDS, Kind
 from tankfit.data.recipes import Recipe
-from tankfit.data.schema import load_schema
-from tankfit.data.table import load_table
+from tankfit.data.tables.schema import load_schema
+from tankfit.data.tables.table import load_table
 from tankfit.errors import InputError, listing
 from tankfit.results import Origin
 

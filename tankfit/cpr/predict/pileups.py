@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from tankfit.cpr.cars import named_car
-from tankfit.cpr.model import CprModel
-from tankfit.cpr.predict.scores import Scores, any_release
+from tankfit.cpr.model.car_model import CprModel
+from tankfit.cpr.model.standard_cars import named_car
+from tankfit.cpr.predict.scores import Scores
 from tankfit.errors import InputError
 
 _CONDITIONS = ["train_speed", "cars_derailed", "track_type", "accident_type"]
@@ -58,7 +58,7 @@ class PileupScores:
 
     def under(self, shares: pd.DataFrame, coefficients: Mapping[str, np.ndarray]) -> np.ndarray:
         """Each accident's CPR, with a row for each row of the coefficients."""
-        return self.mean(shares, lambda scores: any_release(scores.under(coefficients).values()))
+        return self.mean(shares, lambda scores: scores.cpr_under(coefficients))
 
     def draws(self, shares: pd.DataFrame, count: int, seed: int) -> np.ndarray:
         """Each accident's CPR, with a row per draw from the model's uncertainty."""
@@ -66,7 +66,7 @@ class PileupScores:
         def of_car(car: str) -> np.ndarray:
             if (car, count, seed) not in self._draws:
                 self._draws[car, count, seed] = self._of_car(
-                    car, lambda scores: any_release(scores.draws(count, seed).values())
+                    car, lambda scores: scores.cpr_draws(count, seed)
                 )
             return self._draws[car, count, seed]
 

@@ -1,4 +1,4 @@
-"""Score cars under a model: component and whole-car CPRs, their uncertainty, and what is extrapolated."""
+"""The one scorer. A model and cars give component and whole-car CPRs, their uncertainty, and what is extrapolated."""
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtri
 
-from tankfit.cpr import terms
-from tankfit.cpr.cars import CAR_COLUMNS, average_accident
-from tankfit.cpr.features import COMPONENTS, source_columns, with_features
-from tankfit.cpr.model import ComponentModel, CprModel
+from tankfit.cpr.model import terms
+from tankfit.cpr.model.car_model import CprModel
+from tankfit.cpr.model.component import ComponentModel
+from tankfit.cpr.model.features import COMPONENTS, source_columns, with_features
+from tankfit.cpr.model.standard_cars import CAR_COLUMNS, average_accident
 from tankfit.errors import InputError, listing
-from tankfit.stats.union import union_interval
+from tankfit.stats.reliability.union import union_interval
 
 #: What a car's description may leave out, when a model asks for it: the model's typical value is used.
 _OPTIONAL = {"insulation_thickness", "capacity", "year_built", "car_age", "accident_year", "dot117"}
@@ -32,18 +33,31 @@ class Scores:
 
     `cars` has the extract's car columns, checked already, with yes/no as 1/0. What it leaves out is
     standard: the average mainline derailment, the middle of the string, no coils, the reference lading.
-    `multiplier` is the FRA multiplier of equation 3, which scales each component's CPR.
+    `multiplier` is the FRA multiplier of equation 3, which scales each component's CPR. `factors` scale single
+    components, by a value for each car. `jobs` is the most cores to use for the intervals of many cars.
 
-    >>> from tankfit.cpr.cars import named_car
-    >>> from tankfit.cpr.model import load_model
+    >>> from tankfit.cpr.model.standard_cars import named_car
+    >>> from tankfit.cpr.model.car_model import load_model
     >>> Scores(load_model(), pd.DataFrame([named_car("DOT-111")])).cpr.round(3)
     array([0.274])
     """
 
-    def __init__(self, model: CprModel, cars: pd.DataFrame, multiplier: float = 1) -> None:
+    def __init__(
+        self,
+        model: CprModel,
+        cars: pd.DataFrame,
+        multiplier: float = 1,
+        *,
+        factors: Mapping[str, np.ndarray] | None = None,
+        recorded: bool = False,
+        jobs: int | None = None,
+    ) -> None:
+        """With `recorded`, the cars are an extract's records, which are scored as they are."""
         self.model = model
         self.multiplier = multiplier
-        self.cars = with_features(completed(cars))
+        self.factors = factors or {}
+        self.jobs = jobs
+        self.cars = cars if recorded else with_features(completed(cars))
         self._assumed: dict[str, float | str] = {}
 
     def matrix(self, component: str, rows: slice = slice(None)) -> np.ndarray:
@@ -99,25 +113,42 @@ class Scores:
     @cached_property
     def components(self) -> dict[str, np.ndarray]:
         """Each component's CPR."""
-        return {name: self._chance(logit) for name, (logit, _) in self.logits.items()}
+        return {name: self._chance(name, logit) for name, (logit, _) in self.logits.items()}
 
-    def _chance(self, logit: np.ndarray) -> np.ndarray:
-        return expit(logit) if self.multiplier == 1 else np.minimum(self.multiplier * expit(logit), 1)
+    def component(self, name: str) -> np.ndarray:
+        """One component's CPR, for cars that may lack what the others need."""
+        return self._chance(name, self.matrix(name) @ self.model.component(name).params) * self._has(name)
+
+    def _chance(self, name: str, logit: np.ndarray) -> np.ndarray:
+        chance = expit(logit) if self.multiplier == 1 else np.minimum(self.multiplier * expit(logit), 1)
+        return chance * self.factors[name] if name in self.factors else chance
+
+    def combined(self, components: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The chance that any component releases, from the chance of each."""
+        return any_release(components.values())
 
     @property
     def cpr(self) -> np.ndarray:
         """The whole car's CPR."""
-        return any_release(self.components.values())
+        return self.combined(self.components)
+
+    def cpr_draws(self, count: int, seed: int) -> np.ndarray:
+        """The whole car's CPR, a row per draw from the model's uncertainty and a column per car."""
+        return self.combined(self.draws(count, seed))
+
+    def cpr_under(self, coefficients: Mapping[str, np.ndarray]) -> np.ndarray:
+        """As `cpr_draws`, for given coefficients."""
+        return self.combined(self.under(coefficients))
 
     def component_interval(self, component: str, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
         logit, se = self.logits[component]
         reach = ndtri(0.5 + level / 2) * se
-        return self._chance(logit - reach), self._chance(logit + reach)
+        return self._chance(component, logit - reach), self._chance(component, logit + reach)
 
     def interval(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
         """Limits of the whole car's CPR: its percentiles when the coefficients vary by their covariance."""
         logits, errors = (np.array(side) for side in zip(*self.logits.values(), strict=True))
-        return union_interval(logits, errors, level, self.multiplier)
+        return union_interval(logits, errors, level, self.multiplier, self.jobs)
 
     def draws(self, count: int, seed: int) -> dict[str, np.ndarray]:
         """Each component's CPR, a row per draw of the coefficients and a column per car.
@@ -137,7 +168,7 @@ class Scores:
         """As `draws`, for given coefficients: a row per draw, for each component."""
         count = len(next(iter(coefficients.values())))
         return {name: np.zeros((count, len(self.cars))) for name in COMPONENTS} | {
-            name: self._chance(coefficients[name] @ self.matrix(name).T) * self._has(name)
+            name: self._chance(name, coefficients[name] @ self.matrix(name).T) * self._has(name)
             for name in self._present
         }
 

@@ -1,1 +1,1 @@
-"""What happened in accidents, read and checked: extracts, counts by accident, and reported losses."""
+"""What happened, read and checked: extracts, accident counts, reported losses. It may import `model` and `recipe`."""

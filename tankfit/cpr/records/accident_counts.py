@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from tankfit.cpr.extract import Sources
 from tankfit.cpr.recipe import CprRecipe, UnitTrains
+from tankfit.cpr.records.extract import Sources
 from tankfit.cpr.records.fra_reports import among, plain_numbers, read_reports
-from tankfit.data.schema import load_schema
-from tankfit.data.table import Exclusions, Table, check_recipe_columns, load_table
+from tankfit.data.tables.schema import load_schema
+from tankfit.data.tables.table import Exclusions, Table, check_recipe_columns, load_table
 from tankfit.errors import InputError, counted, listing
 
 COUNTS = ["train_speed", "cars_derailed", "derailed", "released"]

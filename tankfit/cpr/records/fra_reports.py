@@ -7,10 +7,10 @@ import pandas as pd
 
 from tankfit.cpr.recipe import ReportFilters
 from tankfit.data.cells import key
-from tankfit.data.reader import Source
 from tankfit.data.recipes import Recipe
-from tankfit.data.schema import Schema, load_schema
-from tankfit.data.table import Exclusions, Table, load_table
+from tankfit.data.tables.reader import Source
+from tankfit.data.tables.schema import Schema, load_schema
+from tankfit.data.tables.table import Exclusions, Table, load_table
 from tankfit.errors import InputError, counted, listing
 
 _REPORT_KEY = ["reporting_railroad_code", "accident_number", "year", "accident_month"]

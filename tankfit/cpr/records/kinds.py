@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal
 
 from tankfit.data.cells import key
-from tankfit.data.reader import Source, read_headings
 from tankfit.data.recipes import Recipe
-from tankfit.data.schema import load_schema
+from tankfit.data.tables.reader import Source, read_headings
+from tankfit.data.tables.schema import load_schema
 from tankfit.errors import InputError
 
 #: Each is the name of a schema.

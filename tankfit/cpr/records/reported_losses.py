@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from tankfit.cpr.features import PRESSURE_CLASSES
-from tankfit.cpr.model import CprModel, load_model
+from tankfit.cpr.model.car_model import CprModel, load_model
+from tankfit.cpr.model.features import PRESSURE_CLASSES
 from tankfit.cpr.recipe import CprRecipe, LossRules
 from tankfit.data.cells import key
-from tankfit.data.reader import Source
-from tankfit.data.schema import load_schema
 from tankfit.data.sources import expand
-from tankfit.data.table import Exclusions, Table, check_recipe_columns, load_table
+from tankfit.data.tables.reader import Source
+from tankfit.data.tables.schema import load_schema
+from tankfit.data.tables.table import Exclusions, Table, check_recipe_columns, load_table
 from tankfit.errors import InputError, counted, listing
 from tankfit.files import bundled
 from tankfit.results import Origin, concat

@@ -12,21 +12,21 @@ import pandas as pd
 from scipy.linalg import block_diag
 from scipy.special import logsumexp
 
-from tankfit.cpr.extract import joined_years, years_text
-from tankfit.cpr.model import CprModel
+from tankfit.cpr.model.car_model import CprModel
 from tankfit.cpr.predict.fleet import Fleet
 from tankfit.cpr.predict.pileups import PileupScores
 from tankfit.cpr.predict.scores import Scores
+from tankfit.cpr.predict.table_2 import beside, standard_cprs
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.cpr.records.accident_counts import AccidentCounts
-from tankfit.cpr.standard import beside, standard_cprs
+from tankfit.cpr.records.years import joined_years, years_text
 from tankfit.cpr.update.from_extract import UpdateResult
 from tankfit.cpr.validate.on_counts import calibration_tables, count_settings, scoring_notes, seen_by
 from tankfit.errors import InputError, counted
 from tankfit.regression.design import INTERCEPT
 from tankfit.results import Attachment, Provenance
+from tankfit.stats.bayes.posterior import Draws
 from tankfit.stats.counts.clustered_totals import LevelPosterior, level_posterior
-from tankfit.stats.posterior import Draws
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

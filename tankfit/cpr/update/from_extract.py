@@ -7,28 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tankfit.cpr import terms
-from tankfit.cpr.external import new_records
-from tankfit.cpr.extract import (
-    Extract,
-    Sources,
-    by_component,
-    included,
-    keeps_fire,
-    outcome_columns,
-    read_records,
-    within_years,
-    year_span,
-    years_text,
-)
-from tankfit.cpr.model import CprModel, ModelSource, load_model
+from tankfit.cpr.model import terms
+from tankfit.cpr.model.car_model import CprModel
+from tankfit.cpr.predict.table_2 import beside, standard_assumptions, standard_cprs
 from tankfit.cpr.recipe import CprRecipe
-from tankfit.cpr.standard import beside, standard_assumptions, standard_cprs
-from tankfit.cpr.updating import Updated, unchanged, update_component
-from tankfit.data.recipes import RecipeSource
+from tankfit.cpr.records.extract import Extract, by_component, outcome_columns
+from tankfit.cpr.records.inclusion import keeps_fire
+from tankfit.cpr.records.years import joined_years, within_years, year_span, years_text
+from tankfit.cpr.update.component_posterior import Updated, unchanged, update_component
+from tankfit.cpr.validate.new_records import new_records
 from tankfit.errors import InputError, counted, listing
-from tankfit.results import SYNTHETIC, Attachment, Provenance, Result, announce, stack
-from tankfit.stats.posterior import Draws
+from tankfit.results import SYNTHETIC, Attachment, Provenance, Result, stack
+from tankfit.stats.bayes.posterior import Draws
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -47,37 +37,9 @@ class UpdateResult(Result):
         return {"model.json": self.model.to_json(), "posterior.nc": self.draws.to_netcdf}
 
 
-def update(
-    extract: Sources,
-    model: ModelSource = None,
-    *,
-    discount: float | None = None,
-    allow_overlap: bool | None = None,
-    recipe: RecipeSource = None,
-    sheet: str | int | None = None,
-    strict: bool = False,
-    seed: int = 0,
-) -> UpdateResult:
-    """Each component's posterior, from the prior `model` and the new records. None takes the recipe's choice.
-
-    Parameters
-    ----------
-    discount : float
-        The power to which the prior is raised: 0.5 counts its records as half as many.
-    allow_overlap : bool
-        Keep records from the years that the prior was fitted on. Do so only if it cannot have seen them.
-
-    Examples
-    --------
-    >>> from tankfit import simulate
-    >>> update(simulate(records=200, years=(2012, 2024)).extract).model.years
-    [(1980, 2024)]
-    """
-    study, prior = CprRecipe.load(recipe, sheet), load_model(model)
-    rules = study.update.overridden(discount=discount, allow_overlap=allow_overlap)
-    study = study.model_copy(update={"update": rules})
-    table = read_records(extract, study)
-    data = included(table.settled(strict) if len(table.frame) or len(table.problems) else table, study)
+def update_extract(data: Extract, prior: CprModel, study: CprRecipe, seed: int) -> UpdateResult:
+    """Each component's posterior, from the prior and the records that it has not seen."""
+    rules = study.update
     names = [name for name in prior.components if name in study.components]
     added = terms.variables(term for name in names for term in rules.new_terms.get(name, []))
     data.require([*outcome_columns(names), *study.selection.needs, *added])
@@ -105,9 +67,7 @@ def update(
         {name: part.model.terms for name, part in parts.items()},
         {"warnings": " ".join([SYNTHETIC] * updated.synthetic + updated.cautions)},
     )
-    return announce(
-        UpdateResult(frames=tables, notes=notes, provenance=provenance, model=updated, draws=draws)
-    )
+    return UpdateResult(frames=tables, notes=notes, provenance=provenance, model=updated, draws=draws)
 
 
 def _skewness(sampled: pd.DataFrame, normal: pd.DataFrame) -> list[str]:
@@ -152,16 +112,11 @@ def _component(data: Extract, prior: CprModel, name: str, study: CprRecipe, seed
 
 def _model(prior: CprModel, parts: Mapping[str, Updated], data: Extract, provenance: Provenance) -> CprModel:
     changed = any(part.model is not prior.component(name) for name, part in parts.items())
-    years: list[tuple[int, int]] = []
-    for first, last in sorted([*prior.years, *year_span(data.records) * changed]) if prior.years else []:
-        if years and first <= years[-1][1] + 1:
-            first, last = years[-1][0], max(last, years.pop()[1])
-        years.append((first, last))
     return CprModel.model_validate(
         {
             "method": "update",
             "components": {name: part.model for name, part in parts.items()},
-            "years": years,
+            "years": joined_years(prior.years, year_span(data.records) * changed),
             "synthetic": provenance.synthetic,
             "losses": prior.losses,
             "share_over_100": prior.share_over_100,

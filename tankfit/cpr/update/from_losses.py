@@ -8,18 +8,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from tankfit.cpr import quantity
-from tankfit.cpr.extract import Sources, years_text
-from tankfit.cpr.model import BIN_NAMES, CprModel, Losses
+from tankfit.cpr.model import quantity
+from tankfit.cpr.model.car_model import BIN_NAMES, CprModel, Losses
+from tankfit.cpr.predict.workflow import release_probability
 from tankfit.cpr.recipe import CprRecipe
+from tankfit.cpr.records.extract import Sources
 from tankfit.cpr.records.reported_losses import TAKEN, ReportedLosses, read_losses, seen_by
-from tankfit.cpr.release import release_probability
+from tankfit.cpr.records.years import years_text
+from tankfit.cpr.update.component_posterior import unchanged
 from tankfit.cpr.update.from_extract import UpdateResult
-from tankfit.cpr.updating import unchanged
 from tankfit.cpr.validate.on_losses import loss_settings, loss_table
 from tankfit.errors import InputError, TankfitWarning, counted, listing
 from tankfit.results import Attachment, Provenance
-from tankfit.stats.posterior import Draws
+from tankfit.stats.bayes.posterior import Draws
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

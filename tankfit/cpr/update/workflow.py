@@ -1,14 +1,14 @@
 """`update`: tell what kind of records were given, and learn from them what they can teach."""
 
-from tankfit.cpr.extract import Sources
-from tankfit.cpr.model import ModelSource, load_model
+from tankfit.cpr.model.car_model import ModelSource, load_model
 from tankfit.cpr.predict.fleet import Mix, assumed_fleet, refuse_needless_fleet
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.cpr.records.accident_counts import read_counts
+from tankfit.cpr.records.extract import Sources, read_records
+from tankfit.cpr.records.inclusion import included
 from tankfit.cpr.records.kinds import kind_of, listed
-from tankfit.cpr.update import from_extract
 from tankfit.cpr.update.from_counts import unseen_counts, update_counts
-from tankfit.cpr.update.from_extract import UpdateResult
+from tankfit.cpr.update.from_extract import UpdateResult, update_extract
 from tankfit.cpr.update.from_losses import update_losses
 from tankfit.data.recipes import RecipeSource
 from tankfit.results import announce
@@ -53,7 +53,10 @@ def update(
     kind = kind_of(sources, study)
     refuse_needless_fleet(kind, car, fleet)
     if kind == "extract":
-        return from_extract.update(sources, prior, recipe=study, strict=strict, seed=seed)
+        table = read_records(sources, study)
+        # A batch with no accidents is no fault: the prior comes back.
+        table = table.settled(strict) if len(table.frame) or len(table.problems) else table
+        return announce(update_extract(included(table, study), prior, study, seed))
     if kind == "phmsa":
         return announce(update_losses(sources, prior, study, strict, seed))
     counts = unseen_counts(read_counts(sources, study, kind == "fra", strict), prior, rules.allow_overlap)

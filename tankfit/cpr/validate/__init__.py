@@ -1,6 +1,1 @@
-"""Test a model on records that it never saw."""
-
-from tankfit.cpr.validate.on_extract import ValidationResult
-from tankfit.cpr.validate.workflow import validate
-
-__all__ = ["ValidationResult", "validate"]
+"""Test a model on records that it never saw. It may import `predict` and all below it."""

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tankfit.cpr.external import speed_bands
-from tankfit.cpr.extract import years_text
-from tankfit.cpr.model import CprModel
+from tankfit.cpr.model.car_model import CprModel
 from tankfit.cpr.predict.fleet import Fleet, plausible_fleets
 from tankfit.cpr.predict.pileups import PileupScores
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.cpr.records.accident_counts import COUNTS, AccidentCounts
+from tankfit.cpr.records.years import years_text
+from tankfit.cpr.validate.new_records import speed_bands
 from tankfit.cpr.validate.on_extract import ValidationResult
 from tankfit.errors import counted
 from tankfit.results import Provenance

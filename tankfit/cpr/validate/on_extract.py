@@ -5,28 +5,26 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
+from scipy.special import logit
 
-from tankfit.cpr.external import NewRecords, drift, mix_columns, mixed_chances, new_records, speed_bands
-from tankfit.cpr.extract import (
-    Extract,
-    Sources,
-    accident_codes,
-    by_component,
-    load_extract,
-    outcome_columns,
-    within_years,
-    years_text,
-)
-from tankfit.cpr.features import COMPONENTS, PRESSURE_CLASSES
-from tankfit.cpr.independence import independence_table
-from tankfit.cpr.model import CprModel, ModelSource, load_model
-from tankfit.cpr.predict import Scores, any_release
+from tankfit.cpr.model.car_model import CprModel
+from tankfit.cpr.model.features import COMPONENTS, PRESSURE_CLASSES
+from tankfit.cpr.predict.scores import Scores
 from tankfit.cpr.recipe import CprRecipe, Validation
-from tankfit.data.recipes import RecipeSource
+from tankfit.cpr.records.extract import Extract, accident_codes, by_component, outcome_columns
+from tankfit.cpr.records.years import within_years, years_text
+from tankfit.cpr.validate.independence import independence_table
+from tankfit.cpr.validate.new_records import (
+    NewRecords,
+    drift,
+    mix_columns,
+    mixed_chances,
+    new_records,
+    speed_bands,
+)
 from tankfit.errors import InputError, counted, listing
-from tankfit.results import Provenance, Result, announce, concat, stack
-from tankfit.stats import calibration, discrimination
+from tankfit.results import Provenance, Result, concat, stack
+from tankfit.stats.diagnostics import calibration, discrimination
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -36,29 +34,17 @@ class ValidationResult(Result):
     kind = "validate"
 
 
-def validate(
-    extract: Sources,
-    model: ModelSource = None,
-    *,
-    recipe: RecipeSource = None,
-    sheet: str | int | None = None,
-    strict: bool = False,
-) -> ValidationResult:
-    """Set a model's expected releases against those observed, and test each component for drift.
-
-    >>> from tankfit import simulate
-    >>> table = validate(simulate(records=3000, years=(2012, 2024)).extract).tables()["calibration"]
-    >>> table["drift"].tolist()
-    [False, False, False, False]
-    """
-    study, tested = CprRecipe.load(recipe, sheet), load_model(model)
-    data, level = load_extract(extract, study, strict), study.fit.confidence
-    names = [name for name in dict.fromkeys(study.components) if name in tested.components]
+def validate_extract(data: Extract, tested: CprModel, study: CprRecipe) -> ValidationResult:
+    """Score each component on the records that it can use, then the whole car."""
+    names, level = (
+        [name for name in dict.fromkeys(study.components) if name in tested.components],
+        study.fit.confidence,
+    )
     data.require([*outcome_columns(names), *study.selection.needs])
     data.require_records()
     views, notes = _views(data, tested, names)
     chances = {
-        name: pd.Series(expit(new.X @ tested.component(name).params), new.records.index)
+        name: pd.Series(Scores(tested, new.records, recorded=True).component(name), new.records.index)
         for name, new in views.items()
     }
     groups = _groups(data.records, study.validation)
@@ -75,19 +61,17 @@ def validate(
         )
         parts[name]["component_records"] = new.accounting
     tables = stack(parts, "component")
-    if len(whole := _whole_car(data, chances)):
+    if len(whole := _whole_car(data, tested, chances)):
         own = stack({"car": _tables(whole, groups, level)}, "component")
         tables["car_calibration"] = own.pop("calibration")
         tables |= {name: concat([tables[name], table]) for name, table in own.items()}
     mixed = {name: mixed_chances(new, tested, name) for name, new in views.items()}
     tables["independence"] = independence_table(data.records, mixed, accident_codes(data.records))
     settings = {"confidence": level, "significance": study.acceptance.significance}
-    return announce(
-        ValidationResult(
-            frames=tables | data.tables(),
-            notes=(*_overlap(data, tested), *data.notes, *notes, *_beyond(data, tested), *tested.cautions),
-            provenance=Provenance(data.table.origins, study.origin, tested.origin, None, settings),
-        )
+    return ValidationResult(
+        frames=tables | data.tables(),
+        notes=(*_overlap(data, tested), *data.notes, *notes, *_beyond(data, tested), *tested.cautions),
+        provenance=Provenance(data.table.origins, study.origin, tested.origin, None, settings),
     )
 
 
@@ -114,14 +98,15 @@ def _cases(data: Extract, chances: pd.Series, outcomes: np.ndarray) -> pd.DataFr
     return pd.DataFrame({"chance": chances.to_numpy(), "outcome": outcomes, "accident": accidents}, places)
 
 
-def _whole_car(data: Extract, chances: Mapping[str, pd.Series]) -> pd.DataFrame:
+def _whole_car(data: Extract, model: CprModel, chances: Mapping[str, pd.Series]) -> pd.DataFrame:
     if set(chances) != set(COMPONENTS):
         return pd.DataFrame()
     cars = pd.DataFrame(chances).reindex(data.records.index)
     cars["bottom"] = cars["bottom"].mask(data.records["bottom_fittings"] == 0, 0)
     cars = cars.dropna()
     lost = data.records.loc[cars.index, [f"{name}_loss" for name in COMPONENTS]].max(axis=1)
-    return _cases(data, pd.Series(any_release(cars.to_numpy().T), cars.index), lost.to_numpy())
+    whole = Scores(model, cars, recorded=True).combined({name: cars[name].to_numpy() for name in cars})
+    return _cases(data, pd.Series(whole, cars.index), lost.to_numpy())
 
 
 def _groups(records: pd.DataFrame, rules: Validation) -> dict[str, pd.Series]:

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tankfit.cpr import quantity
-from tankfit.cpr.extract import Sources, years_text
-from tankfit.cpr.model import BIN_NAMES, PUBLISHED, CprModel, Losses, load_model
+from tankfit.cpr.model import quantity
+from tankfit.cpr.model.car_model import BIN_NAMES, PUBLISHED, CprModel, Losses, load_model
 from tankfit.cpr.recipe import CprRecipe
+from tankfit.cpr.records.extract import Sources
 from tankfit.cpr.records.reported_losses import read_losses, seen_by
+from tankfit.cpr.records.years import years_text
 from tankfit.cpr.validate.on_extract import ValidationResult
 from tankfit.errors import counted
 from tankfit.results import Provenance
-from tankfit.stats.clustered_shares import clustered_share
+from tankfit.stats.counts.clustered_shares import clustered_share
 
 _ROWS = ["source", "cars", "incidents", "mean_share", "lower", "upper", "over_5_percent"]
 _READINGS = {"exchanged": PUBLISHED[0], "as_labelled": PUBLISHED[1]}

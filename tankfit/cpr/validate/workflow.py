@@ -1,14 +1,14 @@
 """`validate`: tell what kind of records were given, and test the model on them."""
 
-from tankfit.cpr.extract import Sources
-from tankfit.cpr.model import ModelSource, load_model
+from tankfit.cpr.model.car_model import ModelSource, load_model
 from tankfit.cpr.predict.fleet import Mix, assumed_fleet, refuse_needless_fleet
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.cpr.records.accident_counts import read_counts
+from tankfit.cpr.records.extract import Sources, read_records
+from tankfit.cpr.records.inclusion import included
 from tankfit.cpr.records.kinds import kind_of, listed
-from tankfit.cpr.validate import on_extract
 from tankfit.cpr.validate.on_counts import validate_counts
-from tankfit.cpr.validate.on_extract import ValidationResult
+from tankfit.cpr.validate.on_extract import ValidationResult, validate_extract
 from tankfit.cpr.validate.on_losses import validate_losses
 from tankfit.data.recipes import RecipeSource
 from tankfit.results import announce
@@ -47,7 +47,8 @@ def validate(
     kind = kind_of(sources, study)
     refuse_needless_fleet(kind, car, fleet)
     if kind == "extract":
-        return on_extract.validate(sources, tested, recipe=study, strict=strict)
+        table = read_records(sources, study).settled(strict)
+        return announce(validate_extract(included(table, study), tested, study))
     if kind == "phmsa":
         return announce(validate_losses(sources, tested, study, strict))
     counts = read_counts(sources, study, kind == "fra", strict)

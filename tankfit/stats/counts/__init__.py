@@ -1,1 +1,1 @@
-"""Counts of events that come in clusters."""
+"""Counts and positions: their distributions, fits and sums, clustered or not. It may import `bayes`."""

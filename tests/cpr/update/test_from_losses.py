@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import tankfit
-from tankfit.cpr.model import Losses, load_model
+from tankfit.cpr.model.car_model import Losses, load_model
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.cpr.update.from_losses import update_losses
 from tankfit.errors import InputError

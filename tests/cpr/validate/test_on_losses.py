@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 
 import tankfit
-from tankfit.cpr.model import load_model
+from tankfit.cpr.model.car_model import load_model
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.cpr.validate.on_losses import validate_losses
-from tankfit.stats.clustered_shares import clustered_share
+from tankfit.stats.counts.clustered_shares import clustered_share
 from tests.cpr.invented_reports import car, clustered_ranks, reports, separate
 
 STUDY = CprRecipe.load()

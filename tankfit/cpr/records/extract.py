@@ -1,0 +1,146 @@
+"""A TCAD extract: read and check its rows, and give each component its complete records."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from tankfit.cpr.model import terms
+from tankfit.cpr.model.features import source_columns
+from tankfit.cpr.recipe import CprRecipe
+from tankfit.cpr.records.kinds import refuse_other_kinds
+from tankfit.data.tables.reader import Source
+from tankfit.data.tables.schema import Schema, load_schema
+from tankfit.data.tables.table import Table, check_recipe_columns, load_table
+from tankfit.errors import InputError, listing
+from tankfit.regression.records import cluster_codes
+
+Sources: TypeAlias = Source | Sequence[Source]
+
+
+@dataclass(frozen=True)
+class Extract:
+    """The records that meet the inclusion rules, with their derived variables."""
+
+    table: Table
+    records: pd.DataFrame
+    exclusions: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def lacks(self, variables: Iterable[str]) -> list[str]:
+        """The columns behind some variables that the extract does not have."""
+        return [column for column in source_columns(variables) if column not in self.records]
+
+    def require(self, variables: Iterable[str]) -> None:
+        if lacking := self.lacks(variables):
+            raise InputError(
+                "\n".join([*map(self.table.absent, lacking), "`tankfit check` lists all that is amiss."])
+            )
+
+    def require_records(self) -> None:
+        if not len(self.records):
+            removed = self.exclusions.query("records > 0").itertuples()
+            reasons = listing((f"{row.reason}: {row.records:,}" for row in removed), 6, "; ")
+            raise InputError(
+                f"The inclusion rules leave no record of {self.table.name} ({reasons}). See the recipe's [include]."
+            )
+
+    def eligible(self, component: str) -> pd.DataFrame:
+        """The cars that have the component."""
+        return self.records[self.records["bottom_fittings"] == 1] if component == "bottom" else self.records
+
+    def complete(self, component: str, variables: Iterable[str]) -> pd.DataFrame:
+        """The cars that have the component, and whose outcome and `variables` are all known."""
+        return self.eligible(component).dropna(subset=[f"{component}_loss", *variables])
+
+    def accounting(self, component: str, variables: Iterable[str]) -> pd.DataFrame:
+        """Why included records are not in a component's fit, each under its first reason."""
+        left = self.eligible(component)
+        counts = {"no bottom fittings, or unknown": len(self.records) - len(left)}
+        for name in (f"{component}_loss", *variables):
+            counts[f"unknown {name}"] = int(left[name].isna().sum())
+            left = left[left[name].notna()] if counts[f"unknown {name}"] else left
+        rows = [(reason, count) for reason, count in counts.items() if count] + [("used", len(left))]
+        return pd.DataFrame(rows, columns=["reason", "records"])
+
+    def recoded(self, changed: pd.DataFrame) -> "Extract":
+        """With the categories that some of its records have been given. The others' become unknown."""
+        categories = [name for name in changed if terms.predictors().get(str(name))]
+        return replace(self, records=self.records.assign(**changed[categories]))
+
+    def without(self, rows: pd.Series, reason: str) -> "Extract":
+        added = pd.DataFrame({"reason": [reason], "records": [int(rows.sum())], "applied": [True]})
+        return replace(
+            self,
+            records=self.records[~rows],
+            exclusions=pd.concat([self.exclusions, added], ignore_index=True),
+        )
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"exclusions": self.exclusions, "problems": self.table.problems}
+
+
+def outcome_columns(components: Iterable[str]) -> list[str]:
+    names = list(components)
+    return [f"{name}_loss" for name in names] + (["bottom_fittings"] if "bottom" in names else [])
+
+
+def read_records(sources: Sources, recipe: CprRecipe, schema: Schema | None = None) -> Table:
+    """Read cars in accidents, and refuse the rows whose columns contradict one another."""
+    schema = schema or load_schema("extract")
+    check_recipe_columns(recipe, [*schema.by_name, *load_schema("extract").by_name])
+    table = load_table(sources, schema, recipe)
+    if schema.name == "extract":
+        refuse_other_kinds(table.name, table.headings, recipe)
+    for needs, wrong, reason in _CONTRADICTIONS:
+        if set(needs) <= set(table.frame):
+            table = table.reject(wrong, needs[0], reason)
+    # A column that is blank throughout, as in a template, is one that the extract lacks.
+    return replace(table, frame=table.frame.dropna(axis=1, how="all")) if len(table.frame) else table
+
+
+_CONTRADICTIONS = [
+    (
+        ("position", "cars_derailed"),
+        lambda cars: cars["position"] > cars["cars_derailed"],
+        lambda car: (
+            f"is {car['position']:g}, beyond the {car['cars_derailed']:g} cars derailed. It counts "
+            "within the derailed string, not the train."
+        ),
+    ),
+    (
+        ("bottom_loss", "bottom_fittings"),
+        lambda cars: (cars["bottom_loss"] == 1) & (cars["bottom_fittings"] == 0),
+        lambda car: "is yes, but the car has no bottom_fittings. Correct one of them.",
+    ),
+    (
+        ("year_built", "accident_date"),
+        lambda cars: cars["year_built"] > cars["accident_date"].dt.year,
+        lambda car: f"is {car['year_built']:g}, after the accident. Correct it or accident_date.",
+    ),
+    (
+        ("gallons_lost", "capacity"),
+        lambda cars: cars["gallons_lost"] > 1.05 * cars["capacity"],
+        lambda car: (
+            f"is {car['gallons_lost']:g}, more than the capacity of {car['capacity']:g}. Correct one of them."
+        ),
+    ),
+]
+
+
+def accident_codes(records: pd.DataFrame) -> np.ndarray:
+    """A number from 0 for each accident, in the order of their identifiers. A record with none stands alone."""
+    if "accident_id" not in records:
+        return np.arange(len(records))
+    return cluster_codes(records["accident_id"])
+
+
+def by_component(notes: Mapping[str, Iterable[str]]) -> list[str]:
+    """Each note once, after the components that it concerns."""
+    concerned: dict[str, list[str]] = {}
+    for component, own in notes.items():
+        for note in dict.fromkeys(own):
+            concerned.setdefault(note, []).append(component)
+    return [f"{listing(components).capitalize()}: {note}" for note, components in concerned.items()]

@@ -1,0 +1,139 @@
+"""A component's terms on its records: the one route from an extract to a fit, for a refit and its bootstrap."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tankfit.cpr.model.component import ComponentModel
+from tankfit.cpr.model.data_summary import data_ranges, levels_seen, levels_with_terms, typical_values
+from tankfit.cpr.records.extract import accident_codes
+from tankfit.errors import InputError, listing
+from tankfit.regression import selection
+from tankfit.regression.design import Design
+from tankfit.regression.fit import fit_with
+from tankfit.regression.recipe import FitChoices, SelectionChoices
+from tankfit.stats.logistic.firth import LogitFit
+from tankfit.stats.logistic.inputs import Binomial, binomial
+from tankfit.stats.logistic.rank import independent_columns
+
+#: A candidate unknown in more than this share of the rows must earn the loss of them.
+_GAPPY = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class PoolFit:
+    """A fit to some `rows` and columns (`places`) of a pool."""
+
+    logit: LogitFit
+    asked: list[int]
+    places: list[int]
+    rows: np.ndarray
+    #: Why each column that was `asked` for and is not in `places` could not be estimated.
+    dropped: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """A row for each car whose outcome is known. `X` holds NaN where a variable is not.
+
+    `group_of` gives each effect's group if the terms are candidates, and is None if they are fixed.
+    A bootstrap passes `weights`: how many times each row is drawn.
+    """
+
+    design: Design
+    X: np.ndarray
+    outcomes: np.ndarray
+    accidents: np.ndarray
+    group_of: Mapping[str, str] | None = None
+
+    @cached_property
+    def gappy(self) -> np.ndarray:
+        """Which columns are often unknown."""
+        return np.isnan(self.X).mean(axis=0) > _GAPPY
+
+    def _data(self, places: Sequence[int], weights: np.ndarray | None) -> tuple[Binomial, np.ndarray]:
+        weights = np.ones(len(self.X)) if weights is None else weights
+        X = self.X[:, places]
+        rows = np.flatnonzero((weights > 0) & ~np.isnan(X.sum(axis=1)))
+        if not len(rows):
+            raise InputError(f"No record has all of {listing(self.design.only(places).variables)} known.")
+        names = [self.design.names[place] for place in places]
+        return binomial(X[rows], (self.outcomes * weights)[rows], weights[rows], names), rows
+
+    def select(
+        self, choices: SelectionChoices, seed: Any, weights: np.ndarray | None = None, **options: Any
+    ) -> tuple[selection.Selection, list[int]]:
+        """Select among the candidates, and give the places of the chosen columns.
+
+        Selection needs rows with every candidate known. So a candidate that is often unknown is first tried
+        on those, and unless it is chosen there it gives way, with its rows, to the others.
+        """
+        everything = list(range(self.X.shape[1]))
+        gappy, offered = self.gappy, everything
+        if gappy.any() and not gappy[1:].all():
+            trial = choices.overridden(repeats=0, criterion="aic" if choices.criterion == "cv" else None)
+            first = self._select(everything, trial, seed, weights)
+            kept = {*first.places, *(p for p in everything[1:] if first.groups[p - 1] in choices.always)}
+            offered = [place for place in everything if not gappy[place] or place in kept]
+            if offered == everything and trial == choices:
+                return first, first.places
+        chosen = self._select(offered, choices, seed, weights, **options)
+        return chosen, [offered[place] for place in chosen.places]
+
+    def _select(
+        self,
+        places: list[int],
+        choices: SelectionChoices,
+        seed: Any,
+        weights: np.ndarray | None,
+        **options: Any,
+    ) -> selection.Selection:
+        assert self.group_of is not None
+        data, rows = self._data(places, weights)
+        accidents = pd.factorize(self.accidents[rows], sort=True)[0]
+        return selection.select(
+            self.design.only(places), data, self.group_of, choices, accidents, seed, **options
+        )
+
+    def fit(
+        self, choices: FitChoices, places: Sequence[int] | None = None, weights: np.ndarray | None = None
+    ) -> PoolFit:
+        """Fit some columns, or all, on every row that has them."""
+        places = list(range(self.X.shape[1]) if places is None else places)
+        data, rows = self._data(places, weights)
+        kept, dropped = independent_columns(data.X, data.names)
+        data = Binomial(data.X[:, kept], [data.names[j] for j in kept], data.events, data.trials)
+        return PoolFit(fit_with(data, choices), places, [places[j] for j in kept], rows, dropped)
+
+
+def pool_of(
+    component: str, records: pd.DataFrame, design: Design, group_of: Mapping[str, str] | None = None
+) -> Pool:
+    outcomes = records[f"{component}_loss"].to_numpy()
+    return Pool(design, design.matrix(records), outcomes, accident_codes(records), group_of)
+
+
+def component_model(pool: Pool, found: PoolFit, records: pd.DataFrame) -> ComponentModel:
+    """What model.json keeps of a fit to a pool made from `records`."""
+    design, used = pool.design.only(found.places), records.iloc[found.rows]
+    levels = {}
+    for name in (name for name in design.factors if name in design.levels):
+        # Where levels share the reference's effect by design, as lading letters do, all stay known.
+        shared = len(pool.design.levels[name]) > 1 + len(levels_with_terms(pool.design, name))
+        seen = set(used[name])
+        levels[name] = [level for level in design.levels[name] if shared or level in seen]
+    return ComponentModel(
+        terms=design.names,
+        coefficients=found.logit.coefficients.tolist(),
+        covariance=(found.logit.root @ found.logit.root.T).tolist(),
+        levels=levels,
+        ranges=data_ranges(used, [*design.names, *([] if pool.group_of else pool.design.variables)]),
+        seen=levels_seen(used),
+        typical=typical_values(used, design),
+        records=len(used),
+        events=int(found.logit.data.events.sum()),
+    )

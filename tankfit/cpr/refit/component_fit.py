@@ -1,0 +1,214 @@
+"""The stages of one component's refit: build its terms, select among them, fit, and diagnose the fit."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from tankfit.cpr.model import terms
+from tankfit.cpr.model.component import ComponentModel
+from tankfit.cpr.model.data_summary import aligned
+from tankfit.cpr.model.features import COMPONENTS, source_columns
+from tankfit.cpr.recipe import CprRecipe
+from tankfit.cpr.records.extract import Extract
+from tankfit.cpr.refit.candidates import candidate_design
+from tankfit.cpr.refit.component_data import Pool, PoolFit, component_model, pool_of
+from tankfit.errors import InputError, counted, listing
+from tankfit.parallel import Progress
+from tankfit.regression.acceptance import acceptance_table
+from tankfit.regression.diagnostics import diagnose, fit_notes
+from tankfit.regression.selection import Selection
+
+#: Below this many releases a term, estimates are too noisy to use.
+_EVENTS_PER_TERM = 5
+
+
+@dataclass(frozen=True, eq=False)
+class ComponentFit:
+    """A component's fit. `records` are the rows of `pool`."""
+
+    records: pd.DataFrame
+    pool: Pool
+    found: PoolFit
+    model: ComponentModel
+    tables: dict[str, pd.DataFrame]
+    notes: list[str]
+    #: The notes that a user of the saved model must see too.
+    cautions: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Offered:
+    """A component's terms on its records: candidates, or another model's as far as the extract allows."""
+
+    name: str
+    records: pd.DataFrame
+    pool: Pool
+    #: Why each other candidate was passed over.
+    passed: dict[str, str] = field(default_factory=dict)
+    #: How fixed terms fall short of the other model's.
+    differences: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Chosen:
+    """The columns to fit. Fixed terms have no `selection`."""
+
+    offered: Offered
+    selection: Selection | None = None
+    places: list[int] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    chosen: Chosen
+    found: PoolFit
+
+
+def build_terms(extract: Extract, name: str, reference: ComponentModel, recipe: CprRecipe) -> Offered:
+    """Like the later stages, this raises `InputError` if the component cannot be fitted."""
+    records = extract.complete(name, [])
+    releases = int(records[f"{name}_loss"].sum())
+    if releases in (0, len(records)):
+        raise InputError(
+            f"{name}_loss is constant: {counted(releases, 'release')} in {counted(len(records), 'record')}."
+        )
+    if recipe.selection.terms == "published":
+        return _fixed_terms(extract, name, reference)
+    design, group_of, passed = candidate_design(extract, name, records, recipe.selection)
+    return Offered(name, records, pool_of(name, records, design, group_of), passed)
+
+
+def select_terms(
+    offered: Offered, recipe: CprRecipe, seed: int, jobs: int | None, progress: Progress | None
+) -> Chosen:
+    if offered.pool.group_of is None:
+        return Chosen(offered)
+    selection, places = offered.pool.select(
+        recipe.selection,
+        [seed, COMPONENTS.index(offered.name)],
+        jobs=jobs,
+        progress=progress,
+        description=f"Cross-validating the {offered.name} model",
+    )
+    return Chosen(offered, selection, places)
+
+
+def fit_terms(chosen: Chosen, recipe: CprRecipe) -> Fitted:
+    return Fitted(chosen, chosen.offered.pool.fit(recipe.fit, chosen.places))
+
+
+def diagnose_fit(
+    fitted: Fitted, extract: Extract, reference: ComponentModel, recipe: CprRecipe
+) -> ComponentFit:
+    """The fit with its model, its tables and what must be said of it."""
+    offered, found = fitted.chosen.offered, fitted.found
+    name, records, pool = offered.name, offered.records, offered.pool
+    tables, notes = _beside_reference(fitted, extract, reference, recipe)
+    design, used = pool.design.only(found.places), records.iloc[found.rows]
+    clusters = pool.accidents[found.rows] if "accident_id" in used else None
+    tables |= diagnose(found.logit, design, used, f"{name}_loss = 1 (yes)", recipe.fit, clusters)
+    tables["acceptance"] = acceptance_table(tables, recipe.acceptance, found.logit.converged)
+    asked = pool.design.only(found.asked).variables
+    tables["component_records"] = extract.recoded(records).accounting(name, asked)
+    model = component_model(pool, found, records)
+    cautions = found.logit.notes + _thinness(model)
+    notes += fit_notes(found.logit, recipe.fit, tables)
+    notes += [
+        f"{note} With so few records, updating the published model is better." for note in _thinness(model)
+    ]
+    return ComponentFit(records, pool, found, model, tables, notes, cautions)
+
+
+def refit_component(
+    extract: Extract,
+    name: str,
+    reference: ComponentModel,
+    recipe: CprRecipe,
+    seed: int,
+    jobs: int | None,
+    progress: Progress | None,
+) -> ComponentFit:
+    """All the stages, for one component."""
+    chosen = select_terms(build_terms(extract, name, reference, recipe), recipe, seed, jobs, progress)
+    return diagnose_fit(fit_terms(chosen, recipe), extract, reference, recipe)
+
+
+def _beside_reference(
+    fitted: Fitted, extract: Extract, reference: ComponentModel, recipe: CprRecipe
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """What was selected, and the reference's terms refitted, each beside the reference."""
+    offered, selection, found = fitted.chosen.offered, fitted.chosen.selection, fitted.found
+    if selection is None:
+        return _comparison(fitted, reference, recipe), []
+    passed = offered.passed | {
+        effect: f"{listing(source_columns(terms.variables([effect])))} is often unknown, and did not improve "
+        "the fit to the records that have it"
+        for effect in offered.pool.design.effects
+        if effect not in selection.design.effects
+    }
+    tables = _selection_tables(selection.tables(), reference, passed)
+    notes = [note for note in selection.notes if not note.startswith("Constant")]
+    notes += [f"Left out of the fit: {listing(found.dropped, 4, '; ')}."] if found.dropped else []
+    try:
+        tables |= _comparison(
+            fit_terms(Chosen(_fixed_terms(extract, offered.name, reference)), recipe), reference, recipe
+        )
+    except InputError as error:
+        notes.append(f"There is no comparison with the published terms. {error}")
+    return tables, notes
+
+
+def _thinness(model: ComponentModel) -> list[str]:
+    if min(model.events, model.records - model.events) >= _EVENTS_PER_TERM * max(len(model.terms) - 1, 2):
+        return []
+    return [
+        f"Only {counted(model.events, 'release')} support {counted(len(model.terms), 'coefficient')}, so the "
+        "estimates are very uncertain."
+    ]
+
+
+def _fixed_terms(extract: Extract, name: str, reference: ComponentModel) -> Offered:
+    records, differences = aligned(extract.complete(name, []), reference)
+    lacking = [variable for variable in reference.design.variables if variable not in records]
+    if lacking:
+        differences.append(f"The extract has no {listing(extract.lacks(lacking))}.")
+    ungrouped = "lading_group" in reference.levels and records["lading_group"].nunique() == 1
+    left_out = {*lacking, *["lading_group"] * ungrouped}
+    wanted = [term for term in reference.terms if not left_out & set(terms.variables([term]))]
+    if ungrouped and not differences:
+        differences.append("The extract has one lading group only.")
+    pool = pool_of(name, records, terms.design(wanted, reference.levels))
+    return Offered(name, records, pool, differences=differences)
+
+
+def _comparison(fixed: Fitted, reference: ComponentModel, recipe: CprRecipe) -> dict[str, pd.DataFrame]:
+    ours = fixed.found.logit.coefficient_table(recipe.fit.confidence)[
+        ["term", "estimate", "se", "lower", "upper"]
+    ]
+    table = pd.DataFrame(
+        {"term": reference.terms, "published": reference.params, "published_se": reference.se}
+    )
+    table = table.merge(ours, on="term", how="left")
+    difference = table["estimate"] - table["published"]
+    z = difference / np.hypot(table["se"], table["published_se"])
+    dropped = (
+        [f"Left out of the fit: {listing(fixed.found.dropped, 4, '; ')}."] if fixed.found.dropped else []
+    )
+    caveats = fixed.chosen.offered.differences + dropped + fixed.found.logit.notes
+    return {
+        "comparison": table.assign(difference=difference, z=z, p=chdtrc(1, z**2), like_for_like=not caveats),
+        "comparison_caveats": pd.DataFrame({"caveat": caveats}, dtype=object),
+    }
+
+
+def _selection_tables(
+    tables: dict[str, pd.DataFrame], reference: ComponentModel, passed: dict[str, str]
+) -> dict[str, pd.DataFrame]:
+    effects = tables["selection_terms"]["effect"]
+    theirs = list(reference.design.effects)
+    absent = passed | {effect: "not a candidate" for effect in theirs if effect not in {*effects, *passed}}
+    tables["selection_terms"].insert(2, "published", effects.isin(theirs))
+    rows = [(effect, effect in theirs, reason) for effect, reason in absent.items()]
+    return tables | {"passed_over": pd.DataFrame(rows, columns=["effect", "published", "reason"])}

@@ -1,0 +1,1 @@
+"""The page of `audit`. It may import the shared `parts`."""

@@ -1,0 +1,1 @@
+"""The pages of the CPR workflows. They may import `regression`'s sections."""

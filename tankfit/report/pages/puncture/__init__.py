@@ -1,0 +1,1 @@
+"""The page of `puncture`. It may import the shared `parts`."""

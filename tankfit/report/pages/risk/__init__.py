@@ -1,0 +1,1 @@
+"""The pages of `design` and `risk`. They may import `cpr`'s parts."""

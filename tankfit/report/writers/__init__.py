@@ -1,0 +1,1 @@
+"""A page or a result to the bytes of one format. It may import `layout`, `numbers` and `drawing`, and no page."""

@@ -1,0 +1,1 @@
+"""How well a logistic fit describes its data. It may import `logistic`."""

@@ -1,0 +1,1 @@
+"""Group-penalized paths and their cross-validation. It may import `logistic`."""
