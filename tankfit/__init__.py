@@ -1,8 +1,9 @@
 """Fit, validate and apply railroad tank car release models.
 
-Every name here is imported on first use, so ``import tankfit`` costs nothing.
+The public names are listed in ``__init__.pyi``. Each is imported on first use, so ``import tankfit`` costs nothing.
 """
 
+import os
 from importlib import import_module
 from typing import Any
 
@@ -11,43 +12,22 @@ from tankfit import moved
 __version__ = "0.1.0"
 moved.install()
 
-_HOMES = {
-    "TankfitError": "errors",
-    "InputError": "errors",
-    "TankfitWarning": "errors",
-    "firth": "stats.logistic.firth",
-    "group_path": "stats.selection.group_path",
-    "group_cv": "stats.selection.group_cv",
-    "fit": "regression.fit",
-    "load_model": "cpr.model.car_model",
-    "simulate": "cpr.simulate",
-    "check": "cpr.check",
-    "refit": "cpr.refit.workflow",
-    "validate": "cpr.validate.workflow",
-    "update": "cpr.update.workflow",
-    "release_probability": "cpr.predict.workflow",
-    "fra_multiplier": "cpr.multiplier",
-    "fit_derailments": "derailment.fit",
-    "simulate_reports": "derailment.simulate",
-    "fit_releases": "derailment.releases",
-    "train_releases": "derailment.train",
-    "puncture_probability": "puncture.study",
-    "design_frontier": "risk.design",
-    "route_risk": "risk.route",
-    "run_audit": "audit.run",
-    "write_template": "data.starters",
-    "write_counts": "data.starters",
-    "write_recipe": "data.starters",
-    "save": "report.save",
-    "demo": "showcase",
-}
+
+def _read_stub() -> dict[str, str]:
+    """Each public name with its module. The words are split by hand, since `ast` would slow the import."""
+    with open(os.path.join(os.path.dirname(__file__), "__init__.pyi"), encoding="utf-8") as stub:
+        statements = [text.replace("(", " ").split() for text in stub.read().split("\nfrom ")[1:]]
+    return {name: module for module, _, name, *_ in statements}
+
+
+_HOMES = _read_stub()
 __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'tankfit' has no attribute {name!r}")
-    return getattr(import_module(f"tankfit.{_HOMES[name]}"), name)
+    return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

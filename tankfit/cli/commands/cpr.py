@@ -88,7 +88,7 @@ def command(
 
     Each has an interval. With no car given, the cars are those of TWP-17's Table 2.
     """
-    columns = {
+    columns: dict[str, Any] = {
         "train_speed": speed,
         "cars_derailed": cars_derailed,
         "position": position,

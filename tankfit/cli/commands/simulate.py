@@ -27,5 +27,12 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Write a synthetic extract, which proves nothing about real cars."""
-    choices = {"years": options.year_span(years), "recipe": recipe, "model": model, "overwrite": force}
-    run(lambda: tankfit.simulate(file, records, seed=seed, **choices), out, as_json, wrote=file)
+    span = options.year_span(years)
+    run(
+        lambda: tankfit.simulate(
+            file, records, years=span, recipe=recipe, model=model, seed=seed, overwrite=force
+        ),
+        out,
+        as_json,
+        wrote=file,
+    )

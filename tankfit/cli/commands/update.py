@@ -40,10 +40,18 @@ def command(
     fleet: options.Fleet = None,
 ) -> None:
     """Update a model with new accidents, taking it as the prior."""
-    choices = {"discount": discount, "allow_overlap": allow_overlap or None, "recipe": recipe, "sheet": sheet}
     run(
         lambda: tankfit.update(
-            extract, model, car=car or (), fleet=fleet, strict=strict, seed=seed, **choices
+            extract,
+            model,
+            car=car or (),
+            fleet=fleet,
+            discount=discount,
+            allow_overlap=allow_overlap or None,
+            recipe=recipe,
+            sheet=sheet,
+            strict=strict,
+            seed=seed,
         ),
         out,
         as_json,
