@@ -110,6 +110,7 @@ _STEPS = {
 }
 
 
+# The example is slow, so the browser test runs it, and opens the reports that it writes.
 def demo(
     folder: str | os.PathLike[str] = "tankfit-demo",
     *,
@@ -120,6 +121,10 @@ def demo(
     """Run every workflow into `folder`, whose index.html links the reports, and return the refit.
 
     `recipe` is the refit's, and `seed` that of the synthetic extracts.
+
+    >>> workflows = demo("tour").tables()["workflows"]  # doctest: +SKIP
+    >>> workflows["report"].tolist()[:2]  # doctest: +SKIP
+    ['./report.html', 'check/report.html']
     """
     place, study = Path(folder), CprRecipe.load(recipe)
     with warnings.catch_warnings():

@@ -34,7 +34,11 @@ class AuditResult(Result):
 
 
 def run_audit(recipe: str | None = None) -> AuditResult:
-    """Recompute every checkable figure of the papers, or of those behind one bundled `recipe`."""
+    """Recompute every checkable figure of the papers, or of those behind one bundled `recipe`.
+
+    >>> run_audit("liu2014").passed
+    True
+    """
     if recipe is not None and recipe not in bundled_recipes():
         raise InputError(
             f"The audit uses the papers' own choices. Name one of {listing(bundled_recipes())}, or none."

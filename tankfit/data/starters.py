@@ -15,7 +15,13 @@ _CHECKED_ROWS = 50_000
 
 
 def write_template(file: str | os.PathLike[str], overwrite: bool = False) -> Path:
-    """Write an Excel workbook with an extract's headings, lists to pick from, and a sheet of explanations."""
+    """Write an Excel workbook with an extract's headings, lists to pick from, and a sheet of explanations.
+
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     write_template(f"{folder}/extract.xlsx").exists()
+    True
+    """
     import xlsxwriter
 
     if (path := Path(file)).suffix.lower() != ".xlsx":
@@ -44,6 +50,12 @@ def write_counts(file: str | os.PathLike[str], overwrite: bool = False) -> Path:
     """Write a small table of invented accidents, to try `validate` and `update` on or to type your own over.
 
     Its `synthetic` column marks every result made from it. Delete that column with the invented rows.
+
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     headings = write_counts(f"{folder}/counts.csv").read_text("utf-8").splitlines()[0]
+    >>> {"train_speed", "cars_derailed", "derailed", "released", "synthetic"} <= set(headings.split(","))
+    True
     """
     if (path := Path(file)).suffix.lower() != ".csv":
         raise InputError(f"{path}: the invented counts are a CSV file. Give a name that ends in .csv.")
@@ -62,6 +74,12 @@ def write_recipe(file: str | os.PathLike[str], name: str | None = None, overwrit
     """Copy a bundled recipe, with its comments.
 
     By default it is the one that `file` is named after, or else ``current``. A bare name gives NAME.toml.
+
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     text = write_recipe(f"{folder}/mine.toml", "twp17").read_text("utf-8")
+    >>> "extends = " in text
+    True
     """
     shipped, path = bundled_recipes(), Path(file)
     if str(file) in shipped:

@@ -68,9 +68,9 @@ def fit_derailments(
 
     Examples
     --------
-    >>> from tankfit.derailment.simulate import simulate_reports
-    >>> fit = fit_derailments(simulate_reports(150), railroads="all")
-    >>> fit.tables()["pod"].loc[0, ["cause", "n", "method"]].tolist()[::2]
+    >>> from tankfit import simulate_reports
+    >>> result = fit_derailments(simulate_reports(150), railroads="all")
+    >>> result.tables()["pod"].loc[0, ["cause", "n", "method"]].tolist()[::2]
     ['all', 'moments']
     """
     choices = DerailmentRecipe.load(recipe, sheet).changed(

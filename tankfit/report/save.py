@@ -15,6 +15,12 @@ def save(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
     """Write report.html, tables.xlsx, results.json and any fitted model, all or nothing.
 
     Returns the files written. None of the run's inputs is ever overwritten.
+
+    >>> from tempfile import TemporaryDirectory
+    >>> from tankfit import fra_multiplier
+    >>> with TemporaryDirectory() as folder:
+    ...     [path.name for path in save(fra_multiplier(115, 470, 66, 355), folder)]
+    ['report.html', 'tables.xlsx', 'results.json']
     """
     page = page_of(result)
     contents = {

@@ -187,7 +187,7 @@ def group_path(
     Examples
     --------
     >>> X = np.random.default_rng(0).normal(size=(400, 3))
-    >>> y = np.random.default_rng(1).random(400) < expit(2 * X[:, 0])
+    >>> y = np.random.default_rng(1).logistic(size=400) < 2 * X[:, 0]
     >>> path = group_path(X, y, ["a", "a", "b"])
     >>> path.coefs[path.bic.argmin()] != 0
     array([ True, False, False])
