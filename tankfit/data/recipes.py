@@ -16,7 +16,9 @@ from tankfit.errors import InputError, listing, suggestion
 from tankfit.files import bundled
 from tankfit.results import Origin
 
-RECIPE_FORMAT = 1
+RECIPE_FORMAT = 2
+#: What a recipe that states ``format = 1`` inherits, where a bundled recipe's default has changed since.
+_FORMAT_1_DEFAULTS = {"current": {"selection": {"terms": "selected"}}}
 #: The tables that say how to read a file. Each may appear again further down, as when `check`'s are pasted.
 INPUT_TABLES = ("columns", "codes", "units", "missing", "input")
 
@@ -55,7 +57,7 @@ class Recipe(Section):
 
     #: The bundled recipe that is used, or extended, when none is named.
     default: ClassVar[str]
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 2
     study: str = ""
     input: InputOptions = InputOptions()
     columns: dict[str, str] = {}
@@ -105,7 +107,9 @@ def bundled_recipes() -> dict[str, Path]:
     return {path.stem: path for path in sorted(bundled("recipes").glob("*.toml"))}
 
 
-def _resolved(source: str | os.PathLike[str], default: str, depth: int = 0) -> tuple[dict[str, Any], Origin]:
+def _resolved(
+    source: str | os.PathLike[str], default: str, depth: int = 0, for_format_1: bool = False
+) -> tuple[dict[str, Any], Origin]:
     shipped = bundled_recipes()
     path = shipped.get(source, Path(source)) if isinstance(source, str) else Path(source)
     if not path.exists():
@@ -125,11 +129,14 @@ def _resolved(source: str | os.PathLike[str], default: str, depth: int = 0) -> t
     if isinstance(content.get("format"), int) and content["format"] > RECIPE_FORMAT:
         raise InputError(f"{path} has format {content['format']}, from a newer tankfit. Upgrade tankfit.")
     is_shipped = path in shipped.values()
+    if is_shipped and for_format_1:
+        content = _merged(content, _FORMAT_1_DEFAULTS.get(path.stem, {}))
     parent = content.pop("extends", None if is_shipped else default)
     if parent is not None:
         if not isinstance(parent, str) or depth > 10:
             raise InputError(f"{path}: extends must name one other recipe, and not lead back to this one.")
-        inherited = _resolved(parent if parent in shipped else path.parent / parent, default, depth + 1)[0]
+        place = parent if parent in shipped else path.parent / parent
+        inherited = _resolved(place, default, depth + 1, for_format_1 or content.get("format") == 1)[0]
         content = _merged(inherited, content)
     return content, replace(origin, name=path.stem, path=None) if is_shipped else origin
 

@@ -95,7 +95,7 @@ def test_an_unknown_key_is_refused_in_every_table(name, tmp_path):
         ("[units]\n[units]\n\n[codes]\njacket = yes", "line 5"),
         ("extends = 'mine.toml'", "not lead back"),
         ("extends = 'chlorine'", "needs a cpr recipe"),
-        ("format = 2", "newer tankfit"),
+        ("format = 3", "newer tankfit"),
         ("", "is empty"),
     ],
 )
