@@ -48,7 +48,7 @@ HOMES = {
     "data.reader": ["data.tables.reader"],
     "data.regular": ["data.formats.delimited_fast"],
     "data.remedies": ["data.tables.remedies"],
-    "data.schema": ["data.tables.schema"],
+    "data.schema": ["data.tables.schema", "data.quantities"],
     "data.table": ["data.tables.table"],
     "data.xlsx": ["data.formats.xlsx"],
     "derailment.fra": ["cpr.records.fra_reports"],

@@ -8,9 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
+from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError, model_validator
 
 from tankfit import limits
+from tankfit.data.recipe_values import as_cell
 from tankfit.data.sources import read_text
 from tankfit.errors import InputError, listing, suggestion
 from tankfit.files import bundled
@@ -24,9 +25,17 @@ INPUT_TABLES = ("columns", "codes", "units", "missing", "input")
 
 
 class Section(BaseModel):
-    """A table of a recipe. Unknown keys are errors."""
+    """A table of a recipe. Unknown keys are errors. A number or a choice may be written as in a cell."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_as_cells(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        kinds = {field.alias or name: field.annotation for name, field in cls.model_fields.items()}
+        return {key: as_cell(value, kinds.get(key, Any), key) for key, value in given.items()}
 
     def overridden(self, **options: Any) -> Self:
         """A checked copy with the options that are not None."""

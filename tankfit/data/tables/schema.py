@@ -8,30 +8,9 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict
 from pydantic.alias_generators import to_camel
 
+from tankfit.data import quantities
 from tankfit.data.cells import key
 from tankfit.files import bundled
-
-#: For each unit of a schema, the spellings of the units that convert to it, with the factor.
-UNITS: dict[str, dict[str, float]] = {
-    "inches": {
-        "inches": 1,
-        "inch": 1,
-        "in": 1,
-        '"': 1,
-        "”": 1,
-        "″": 1,
-        "''": 1,
-        "mm": 1 / 25.4,
-        "millimetres": 1 / 25.4,
-        "millimeters": 1 / 25.4,
-        "cm": 1 / 2.54,
-    },
-    "mph": {"mph": 1} | dict.fromkeys(["km/h", "km/hr", "kph", "kmh"], 1 / 1.609344),
-    "gallons": {"gallons": 1, "gal": 1, "gals": 1, "litres": 1 / 3.785411784, "liters": 1 / 3.785411784},
-    "tons": {"tons": 1, "ton": 1, "tonnes": 1 / 0.90718474},
-    "miles": {"miles": 1, "mi": 1, "km": 1 / 1.609344},
-    "people per square mile": {"people per square mile": 1, "per sq mi": 1, "per km2": 2.589988110336},
-}
 
 
 class _Part(BaseModel):
@@ -87,7 +66,7 @@ class Field(_Part):
 
     @property
     def factors(self) -> dict[str, float]:
-        return UNITS.get(self.unit, {self.unit: 1} if self.unit else {})
+        return quantities.factors(self.unit)
 
 
 class Schema(_Part):
