@@ -11,6 +11,7 @@ from typing import Any, ClassVar, TypeVar
 import pandas as pd
 
 import tankfit
+from tankfit.display import Displayed, notebook
 from tankfit.errors import TankfitWarning
 
 SYNTHETIC = "SYNTHETIC DATA: these results come from simulated records and prove nothing about real cars."
@@ -66,7 +67,7 @@ class Provenance:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Result:
+class Result(Displayed):
     """The outcome of a workflow. Every display and file is made from `tables()`."""
 
     #: Names the module of `tankfit.report.pages` that lays out this result.
@@ -78,6 +79,10 @@ class Result:
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tidy tables, by name."""
         return {name: frame.copy(deep=False) for name, frame in self.frames.items()}
+
+    def figures(self) -> Mapping[str, Any]:
+        """Each plot of the report as a Matplotlib figure, by name. A figure is drawn when it is first used."""
+        return notebook().Figures(self)
 
     @property
     def warnings(self) -> tuple[str, ...]:

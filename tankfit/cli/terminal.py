@@ -10,9 +10,8 @@ import rich.table
 import rich.text
 
 from tankfit.parallel import Progress
-from tankfit.report.layout import Code, Page, Table, Text, Verdicts
+from tankfit.report.layout import STATUS_WORDS, Bullets, Code, Page, Table, Text, Verdicts
 from tankfit.report.numbers import rendered
-from tankfit.report.writers.html import STATUS_WORDS
 from tankfit.results import SYNTHETIC
 
 _STYLES = {"passed": "blue", "failed": "bold red", "judgement": "yellow"}
@@ -28,7 +27,9 @@ def show(page: Page, synthetic: bool) -> None:
         console.print(SYNTHETIC, style="bold yellow")
     for place, block in enumerate(page.summary):
         if isinstance(block, Text):
-            console.print(block.text)
+            console.print(block.text, style="bold" if block.style == "finding" else None)
+        elif isinstance(block, Bullets):
+            console.print("\n".join([block.title, *(f"- {item}" for item in block.items)]))
         elif isinstance(block, Code):
             console.print(f"\n{block.text}\n", soft_wrap=True)
         elif isinstance(block, Verdicts):

@@ -14,6 +14,7 @@ from tankfit.data.cells import key
 from tankfit.data.saved import Saved, load_saved
 from tankfit.derailment.recipe import Method, Positive, Train
 from tankfit.derailment.severity import TERMS, severity_matrix
+from tankfit.display import Displayed
 from tankfit.errors import InputError, listing
 from tankfit.results import Origin
 from tankfit.stats.counts.positions import position_probabilities
@@ -45,7 +46,7 @@ class CauseModel(Saved):
     ranges: dict[Literal["speed", "length"], tuple[float, float]] = {}
 
 
-class DerailmentModel(Saved):
+class DerailmentModel(Saved, Displayed):
     """Where trains derail and how many vehicles follow, by cause, and the dependence between releases."""
 
     kind: Literal["tankfit-derailment-model"] = "tankfit-derailment-model"

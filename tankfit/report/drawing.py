@@ -1,7 +1,5 @@
-"""The figures' shared style, and a figure as an SVG image."""
+"""The figures' shared style, and the helpers that pages draw with."""
 
-import io
-import warnings
 from typing import Any
 
 from tankfit.report.layout import Figure
@@ -20,59 +18,38 @@ COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, AMBER, "#000000", GREY)
 #: Series differ in line or marker as well as in colour, so they survive a grey printer.
 LINES = ("-", "--", "-.", ":")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
-_WIDTH = 8.4
-_STYLE: dict[Any, Any] = {
-    "font.size": 9.5,
-    "font.family": "sans-serif",
-    "font.sans-serif": ["DejaVu Sans", "Segoe UI", "Helvetica", "Arial"],
-    "axes.titlesize": 10,
-    "axes.titleweight": "bold",
-    "axes.titlelocation": "left",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "grid.color": "#e6e6e6",
-    "legend.frameon": False,
-    "legend.fontsize": 9,
-    "lines.markersize": 4.5,
-    "svg.fonttype": "none",
-    "svg.hashsalt": "tankfit",
-    "text.parse_math": False,  # A $ in a user's label is a dollar sign.
-}
+
+
+def drawn(figure: Figure, synthetic: bool = False) -> Any:
+    """A Matplotlib figure. It may be copied out of its report, so it bears its own mark of `synthetic` data."""
+    from tankfit.report.canvas import Canvas
+
+    return Canvas.of(figure, COLOURS, synthetic)
+
+
+class Pictures:
+    """The image files of one report's figures. Each is laid out once, which is most of the work."""
+
+    def __init__(self, synthetic: bool = False) -> None:
+        self._synthetic = synthetic
+        self._canvases: dict[Figure, Any] = {}
+
+    def svg(self, figure: Figure) -> bytes:
+        return self._image(figure, "svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+
+    def png(self, figure: Figure) -> bytes:
+        return self._image(figure, "png", dpi=170, metadata={"Software": None})
+
+    def _image(self, figure: Figure, kind: str, **options: Any) -> bytes:
+        if figure not in self._canvases:
+            self._canvases[figure] = drawn(figure, self._synthetic)
+        content = self._canvases[figure].image(kind, **options)
+        self._canvases[figure].set_layout_engine(None)
+        return content
 
 
 def svg(figure: Figure) -> bytes:
-    import matplotlib
-    from matplotlib.figure import Figure as Canvas
-    from matplotlib.rcsetup import cycler
-
-    with (
-        matplotlib.rc_context(_STYLE | {"axes.prop_cycle": cycler(color=COLOURS)}),
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser supplies the font.
-        canvas = Canvas(figsize=(_WIDTH, figure.height), layout="constrained")
-        figure.draw(canvas)
-        for axes in canvas.axes:
-            for axis in (axes.xaxis, axes.yaxis):
-                _plain_log_labels(axis)
-        content = io.BytesIO()
-        canvas.savefig(
-            content, format="svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None}
-        )
-    return content.getvalue()
-
-
-def _plain_log_labels(axis: Any) -> None:
-    from matplotlib import ticker
-
-    if isinstance(axis.get_major_formatter(), ticker.LogFormatter):
-        low, high = sorted(axis.get_view_interval())
-        if high < 100 * low:
-            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high > 4 * low else range(1, 10)))
-        axis.set_major_formatter(lambda value, _: f"{value:,.0f}" if 1 <= value < 1e7 else f"{value:g}")
-        axis.set_minor_locator(ticker.NullLocator())
+    return Pictures().svg(figure)
 
 
 def panels(canvas: Any, count: int, across: int = 2, **options: Any) -> list[Any]:

@@ -13,9 +13,41 @@ from tankfit.results import Result
 
 @dataclass(frozen=True)
 class Text:
-    """A paragraph of plain text."""
+    """A paragraph of plain text. A finding stands out, and an aside recedes."""
 
     text: str
+    style: Literal["plain", "finding", "aside"] = "plain"
+
+
+@dataclass(frozen=True)
+class Bullets:
+    """A list of short statements, under a small heading if it has a `title`."""
+
+    items: Sequence[str]
+    title: str = ""
+
+
+@dataclass(frozen=True)
+class Caution:
+    """Something that a reader must know. The lowest `rank` matters most, and equal ranks keep their order."""
+
+    text: str
+    rank: float = 0
+    #: The result's warnings that it rewords or merges. Their own words then stand only at the report's end.
+    covers: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Cautions:
+    """The `most` cautions of lowest rank, shown where this block stands.
+
+    The others close the body, with any of the result's warnings that no caution covers, so that none is lost.
+    A page without this block opens with all its warnings.
+    """
+
+    items: Sequence[Caution]
+    most: int = 3
+    title: str = "Cautions"
 
 
 @dataclass(frozen=True)
@@ -23,6 +55,9 @@ class Code:
     """Lines for the reader to copy."""
 
     text: str
+
+
+STATUS_WORDS = {"passed": "Passed", "failed": "Failed", "judgement": "Needs judgement"}
 
 
 @dataclass(frozen=True)
@@ -63,24 +98,34 @@ class Figure:
     caption: str
     alt: str
     height: float = 3.6
+    #: Its key in `Result.figures()`. By default that is made from the caption's first words.
+    name: str = ""
 
 
-Block = Text | Code | Verdicts | Table | Figure
+Block = Text | Bullets | Cautions | Code | Verdicts | Table | Figure
+Part = Literal["summary", "body", "appendix"]
 
 
 @dataclass(frozen=True)
 class Section:
+    """Blocks under a heading.
+
+    The sections of the summary are the first screen and the first printed page. The body and the appendix each
+    start a new printed page, and summary.docx leaves out the appendix.
+    """
+
     title: str
     blocks: Sequence[Block]
+    part: Part = "body"
 
 
 @dataclass(frozen=True)
 class Page:
-    """A report. `summary` is what the terminal shows: keep it to one screen."""
+    """A report. `summary` is what the terminal and a notebook show: keep it to one screen."""
 
     title: str
     lead: str
-    summary: Sequence[Text | Code | Verdicts | Table]
+    summary: Sequence[Text | Bullets | Code | Verdicts | Table]
     sections: Sequence[Section]
     #: What its figures count, from `tankfit.report.fire`. Each writer gives it once.
     scope: str = ""

@@ -4,16 +4,21 @@ import os
 from pathlib import Path
 
 from tankfit.files import guard_inputs, write_together
+from tankfit.report.drawing import Pictures
 from tankfit.report.layout import page_of
 from tankfit.report.writers.excel import tables_xlsx
 from tankfit.report.writers.html import report_html
 from tankfit.report.writers.results_json import results_json
+from tankfit.report.writers.word import summary_docx
 from tankfit.results import Result
+
+_SUMMARIZED = ("refit", "validate", "update")
 
 
 def save(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
     """Write report.html, tables.xlsx, results.json and any fitted model, all or nothing.
 
+    A result of `refit`, `validate` or `update` also gets summary.docx, for Word.
     Returns the files written. None of the run's inputs is ever overwritten.
 
     >>> from tempfile import TemporaryDirectory
@@ -22,13 +27,15 @@ def save(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
     ...     [path.name for path in save(fra_multiplier(115, 470, 66, 355), folder)]
     ['report.html', 'tables.xlsx', 'results.json']
     """
-    page = page_of(result)
+    page, pictures = page_of(result), Pictures(result.provenance.synthetic)
     contents = {
-        "report.html": report_html(page, result),
+        "report.html": report_html(page, result, pictures),
         "tables.xlsx": tables_xlsx(result, page.scope),
         "results.json": results_json(result),
         **result.attachments(),
     }
+    if result.kind.partition("_")[0] in _SUMMARIZED:
+        contents["summary.docx"] = summary_docx(page, result, pictures)
     paths = [Path(folder, name) for name in contents]
     guard_inputs(paths, [origin.path for origin in result.provenance.origins if origin.path])
     write_together(Path(folder), contents)

@@ -14,6 +14,7 @@ from tankfit.cpr.model import terms
 from tankfit.cpr.model.component import ComponentModel
 from tankfit.cpr.model.features import COMPONENTS, HEAD_PROTECTION, STEELS, Component
 from tankfit.data.saved import Saved, load_saved
+from tankfit.display import Displayed
 from tankfit.errors import InputError
 from tankfit.results import Origin
 
@@ -36,7 +37,7 @@ class Losses(Saved):
     gallons: list[tuple[float, int]] | None = None
 
 
-class CprModel(Saved):
+class CprModel(Saved, Displayed):
     """The four component models, the quantities lost, and where they came from."""
 
     kind: Literal["tankfit-cpr-model"] = "tankfit-cpr-model"

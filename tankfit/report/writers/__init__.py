@@ -1,1 +1,4 @@
-"""A page or a result to the bytes of one format. It may import `layout`, `numbers` and `drawing`, and no page."""
+"""A page or a result to the bytes of one format.
+
+It may import `layout`, `outline`, `numbers` and `drawing`, and no page.
+"""

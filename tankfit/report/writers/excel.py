@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from tankfit.report.writers.html import provenance_table
+from tankfit.report.outline import provenance_table
 from tankfit.report.writers.results_json import (
     plain_value,
 )

@@ -5,14 +5,11 @@ from functools import cache
 from itertools import count
 from typing import Any
 
-import pandas as pd
-
-from tankfit.report.drawing import svg
-from tankfit.report.layout import Page, Section, Table, Text
+from tankfit.report.drawing import Pictures
+from tankfit.report.layout import STATUS_WORDS, Page
 from tankfit.report.numbers import rendered
+from tankfit.report.outline import outline
 from tankfit.results import SYNTHETIC, Result
-
-STATUS_WORDS = {"passed": "Passed", "failed": "Failed", "judgement": "Needs judgement"}
 
 
 @cache
@@ -29,8 +26,9 @@ def _templates() -> Any:
     environment.filters |= {
         "kind": lambda block: type(block).__name__,
         "rendered": rendered,
-        "image": lambda figure: "data:image/svg+xml;base64," + base64.b64encode(svg(figure)).decode(),
+        "base64": lambda content: base64.b64encode(content).decode(),
     }
+    environment.globals["status_words"] = STATUS_WORDS
     return environment
 
 
@@ -38,34 +36,14 @@ def render(template: str, **values: Any) -> str:
     return str(_templates().get_template(template).render(**values))
 
 
-def report_html(page: Page, result: Result) -> str:
+def report_html(page: Page, result: Result, pictures: Pictures | None = None) -> str:
     figures, tables = count(1), count(1)
-    record = Section(
-        "How this report was made",
-        [
-            Text("The same inputs, recipe and seed give the same tables. All of them are in tables.xlsx."),
-            Table(provenance_table(result), "Inputs, settings and versions", most_rows=500),
-        ],
-    )
     return render(
         "report.html",
         page=page,
-        sections=[*page.sections, record],
+        outline=outline(page, result),
         banner=SYNTHETIC if result.provenance.synthetic else "",
-        warnings=[warning for warning in result.warnings if warning != SYNTHETIC],
-        status_words=STATUS_WORDS,
-        next_figure=lambda: next(figures),
-        next_table=lambda: next(tables),
+        label=lambda kind: f"{kind} {next(figures if kind == 'Figure' else tables)}.",
+        pictures=pictures or Pictures(result.provenance.synthetic),
+        whole="tables.xlsx",
     )
-
-
-def provenance_table(result: Result) -> pd.DataFrame:
-    record = result.provenance.as_dict()
-    files = [("input", entry) for entry in record["inputs"]] + [
-        (key, record[key]) for key in ("recipe", "model")
-    ]
-    rows = [(role, f"{entry['name']}, SHA-256 {entry['sha256']}") for role, entry in files if entry]
-    rows += [("seed", str(record["seed"]))] if record["seed"] is not None else []
-    rows += [(name.replace("_", " "), str(value)) for name, value in record["settings"].items()]
-    rows += [("versions", ", ".join(f"{name} {number}" for name, number in record["versions"].items()))]
-    return pd.DataFrame(rows, columns=["item", "value"])

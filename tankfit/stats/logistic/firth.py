@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, expit, ndtri
 
+from tankfit.display import Displayed
 from tankfit.errors import InputError, TankfitWarning, counted, listing
 from tankfit.stats.logistic.inputs import Binomial, binomial, vector
 from tankfit.stats.logistic.likelihood import Likelihood, Maximum, maximize
@@ -18,7 +19,7 @@ from tankfit.stats.logistic.separation import separating_columns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LogitFit:
+class LogitFit(Displayed):
     """A fitted logistic regression, with statsmodels' names for its parts."""
 
     data: Binomial
