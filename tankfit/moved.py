@@ -54,7 +54,7 @@ HOMES = {
     "derailment.fra": ["cpr.records.fra_reports"],
     "derailment.recipe": ["cpr.recipe"],
     "report.export": ["report.writers.excel", "report.writers.results_json"],
-    "report.html": ["report.writers.html"],
+    "report.html": ["report.writers.html", "report.outline"],
     "report.pages.audit": ["report.pages.audit.audit"],
     "report.pages.check": ["report.pages.cpr.check"],
     "report.pages.cpr": ["report.pages.cpr.cpr"],
@@ -132,6 +132,10 @@ def _released(module: ModuleType, name: str) -> object:
         return list(dict.fromkeys([*(own for own in vars(module) if own[0] != "_"), *released_names()[path]]))
     if name[0] != "_" and name in released_names().get(path, {}):
         source, original = released_names()[path][name]
+        if f"{source}.{original}" in released_names() and PathFinder.find_spec(
+            name, getattr(module, "__path__", [])
+        ):
+            return import_module(f"{path}.{name}")  # The module that it once imported now lies inside it.
         if source != path:
             return getattr(__import__(source, fromlist=[original]), original)
         for home in HOMES.get(short, []):

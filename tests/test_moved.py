@@ -53,3 +53,10 @@ def test_what_never_existed_is_still_an_error():
     with pytest.raises(ModuleNotFoundError):
         import_module("tankfit.cpr.nothing")
     assert not hasattr(import_module("tankfit.cpr.pool"), "nothing")
+
+
+def test_a_packages_own_module_is_not_taken_for_the_old_one_of_that_name(monkeypatch):
+    """As on the first import, before the package has the module as an attribute."""
+    module = import_module("tankfit.report.pages.cpr.cpr_parts")
+    monkeypatch.delitem(vars(package := import_module("tankfit.report.pages.cpr")), "cpr_parts")
+    assert package.cpr_parts is module

@@ -24,6 +24,7 @@ def test_the_command_writes_everything_and_marks_it_synthetic(cli, recent, tmp_p
         "tables.xlsx",
         "results.json",
         "model.json",
+        "summary.docx",
     }
     assert json.loads((out / "results.json").read_text("utf-8")) == result.json
     assert list(result.tables["coefficients"])[:6] == [
