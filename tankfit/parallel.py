@@ -1,7 +1,14 @@
 """Run independent tasks on this machine's cores or on a Dask cluster, with the same result either way."""
 
+import os
+import shutil
+import sys
+import tempfile
+import threading
+import time
+import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any, TypeVar
 
 from tankfit.errors import InputError, TankfitError
@@ -10,6 +17,10 @@ Key = TypeVar("Key")
 
 #: Called with what is being done, the tasks finished and the tasks in all.
 Progress = Callable[[str, int, int], None]
+#: Windows cannot wait on more processes than this.
+_MOST_ON_WINDOWS = 60
+#: Workers share large arrays through temporary files only if this many bytes are free. Otherwise they get copies.
+_ROOM_TO_SHARE = 2 << 30
 
 
 def run(
@@ -61,15 +72,72 @@ def _one(function: Callable[..., Any], key: Key, *arguments: Any) -> tuple[Key, 
 def _on_cores(
     function: Callable[..., Any], tasks: Mapping[Key, tuple[Any, ...]], jobs: int | None, threads: bool
 ) -> Iterator[tuple[Key, Any]]:
+    from concurrent.futures import BrokenExecutor
+
     import joblib
 
     workers = min(jobs or joblib.cpu_count(), len(tasks))
-    prefer = "threads" if threads else "processes"
-    pool = joblib.Parallel(n_jobs=workers, prefer=prefer, return_as="generator_unordered", batch_size=1)
+    pool = joblib.Parallel(
+        n_jobs=min(workers, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers,
+        prefer="threads" if threads else "processes",
+        return_as="generator_unordered",
+        batch_size=1,
+        max_nbytes="1M" if _room_to_share() else None,
+        initializer=_end_with,
+        initargs=(os.getpid(),),
+    )
     # The BLAS limit belongs to a process, so threads share one that is set here.
     task = joblib.delayed(_keyed if threads else _one)
     with _one_blas_thread() if threads else nullcontext():
-        yield from pool(task(function, key, *arguments) for key, arguments in tasks.items())
+        finished = pool(task(function, key, *arguments) for key, arguments in tasks.items())
+        try:
+            for pair in finished:  # noqa: UP028 (`yield from` would close it before the warning is silenced.)
+                yield pair
+        except BrokenExecutor as error:
+            raise TankfitError(
+                "A worker process ended without a result, most often for lack of memory. Try fewer --jobs."
+            ) from error
+        finally:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # The caller has its own reason to stop early, and gives it.
+                finished.close()
+
+
+def _room_to_share() -> bool:
+    with suppress(OSError):
+        folder = os.environ.get("JOBLIB_TEMP_FOLDER") or tempfile.gettempdir()
+        return shutil.disk_usage(folder).free > _ROOM_TO_SHARE
+    return False
+
+
+def _end_with(parent: int) -> None:
+    """Run in each new worker, since a parent that is killed cannot stop its workers itself."""
+
+    def watch() -> None:
+        _wait_for_end(parent)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _wait_for_end(parent: int) -> None:
+    if sys.platform == "win32":
+        import _winapi
+
+        try:
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+        except PermissionError:  # It lives, but cannot be watched.
+            threading.Event().wait()
+        except OSError:
+            return
+        _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        # An orphan is given to another process. That may have happened already, so the parent is sought too.
+        first = os.getppid()
+        with suppress(ProcessLookupError):
+            while os.getppid() == first:
+                os.kill(parent, 0)
+                time.sleep(0.25)
 
 
 def _on_cluster(

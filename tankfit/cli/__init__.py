@@ -9,6 +9,7 @@ import typer
 
 import tankfit
 from tankfit.cli.help import JOBS, CommandsByJob, OptionsBySubject, module_of
+from tankfit.cli.streams import guarded
 from tankfit.errors import InputError, TankfitError
 
 
@@ -46,11 +47,9 @@ def build_app() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. The exit status is 0 when done, 2 when the input is refused, and 1 otherwise."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # A legacy Windows console has no Greek letters.
     try:
-        build_app()(arguments, prog_name="tankfit")
+        with guarded():
+            build_app()(arguments, prog_name="tankfit")
     except SystemExit as stop:
         if stop.code == 130:
             _fail("interrupted. Earlier results are unchanged.", 1)

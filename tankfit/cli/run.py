@@ -1,5 +1,6 @@
 """What every command does around its one Python call: save, warn and print."""
 
+import os
 import sys
 import warnings
 from collections.abc import Callable
@@ -12,7 +13,8 @@ if TYPE_CHECKING:
     from tankfit.parallel import Progress
     from tankfit.results import AnyResult
 
-_MODELS = ("model.json", "derailment.json")
+#: Files that only some runs write, and so may be left over beside a later report.
+_OCCASIONAL = ("model.json", "derailment.json", "summary.docx", "posterior.nc", "calibrated.toml")
 
 
 def run(
@@ -23,21 +25,27 @@ def run(
     `wrote` is a file or folder that the workflow writes itself.
     """
     from tankfit.cli.terminal import show
+    from tankfit.files import check_writable
     from tankfit.report.layout import page_of
     from tankfit.report.save import save
     from tankfit.report.writers.results_json import results_json
 
-    if out and any(place.is_file() for place in (out, *out.parents)):
+    if out and any(os.path.isfile(place) for place in (out, *out.parents)):
         raise InputError(f"--out {out} is a file, or lies inside one. Give a folder.")
+    if out:
+        check_writable(out, ["report.html", "tables.xlsx", "results.json", "summary.docx"])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", TankfitWarning)  # The result carries them.
         result = workflow()
     for message in result.warnings:
         print(f"Warning: {message}", file=sys.stderr)
     written = save(result, out) if out else []
-    if out and (stale := [name for name in _MODELS if (out / name).exists() and out / name not in written]):
+    if out and (
+        stale := [name for name in _OCCASIONAL if (out / name).exists() and out / name not in written]
+    ):
         print(
-            f"Warning: {stale[0]} in {out} is from an earlier run, whose report this one has replaced.",
+            f"Warning: {', '.join(stale)} in {out} {'are' if stale[1:] else 'is'} from an earlier run, whose "
+            "report this one has replaced.",
             file=sys.stderr,
         )
     if as_json:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from tankfit.files import quiet_matplotlib
 from tankfit.report.layout import Figure
 
 #: Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -22,7 +23,8 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 
 def drawn(figure: Figure, synthetic: bool = False) -> Any:
     """A Matplotlib figure. It may be copied out of its report, so it bears its own mark of `synthetic` data."""
-    from tankfit.report.canvas import Canvas
+    with quiet_matplotlib():
+        from tankfit.report.canvas import Canvas
 
     return Canvas.of(figure, COLOURS, synthetic)
 

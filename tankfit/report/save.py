@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from tankfit.files import guard_inputs, write_together
 from tankfit.report.drawing import Pictures
@@ -10,7 +11,7 @@ from tankfit.report.writers.excel import tables_xlsx
 from tankfit.report.writers.html import report_html
 from tankfit.report.writers.results_json import results_json
 from tankfit.report.writers.word import summary_docx
-from tankfit.results import Result
+from tankfit.results import Attachment, Result
 
 _SUMMARIZED = ("refit", "validate", "update")
 
@@ -28,9 +29,10 @@ def save(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
     ['report.html', 'tables.xlsx', 'results.json']
     """
     page, pictures = page_of(result), Pictures(result.provenance.synthetic)
-    contents = {
+    contents: dict[str, Attachment] = {
         "report.html": report_html(page, result, pictures),
-        "tables.xlsx": tables_xlsx(result, page.scope),
+        # A large workbook is built in temporary files, so it is made where a full disk is caught.
+        "tables.xlsx": lambda path: _write_workbook(path, result, page.scope),
         "results.json": results_json(result),
         **result.attachments(),
     }
@@ -40,3 +42,8 @@ def save(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
     guard_inputs(paths, [origin.path for origin in result.provenance.origins if origin.path])
     write_together(Path(folder), contents)
     return paths
+
+
+def _write_workbook(path: Path, result: Result, scope: str) -> None:
+    with TemporaryDirectory(dir=path.parent, ignore_cleanup_errors=True) as scratch:
+        path.write_bytes(tables_xlsx(result, scope, scratch))

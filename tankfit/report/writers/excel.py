@@ -16,8 +16,11 @@ from tankfit.results import SYNTHETIC, Result
 _SHEET_ROWS = 1_048_575
 
 
-def tables_xlsx(result: Result, scope: str = "") -> bytes:
-    """A sheet per table, after one that holds the warnings, the page's `scope` and the provenance."""
+def tables_xlsx(result: Result, scope: str = "", scratch: str | None = None) -> bytes:
+    """A sheet per table, after one that holds the warnings, the page's `scope` and the provenance.
+
+    A large workbook passes through temporary files, in the folder `scratch`.
+    """
     import xlsxwriter
 
     warnings = pd.DataFrame({"item": "warning", "value": list(result.warnings)}, dtype=object)
@@ -30,7 +33,9 @@ def tables_xlsx(result: Result, scope: str = "") -> bytes:
             ]
     content = io.BytesIO()
     large = any(frame.size > 1_000_000 for frame in sheets.values())
-    with xlsxwriter.Workbook(content, {"in_memory": not large, "constant_memory": large}) as book:
+    with xlsxwriter.Workbook(
+        content, {"in_memory": not large, "constant_memory": large, "tmpdir": scratch}
+    ) as book:
         book.set_properties({"created": dt.datetime(2000, 1, 1)})  # The same tables give the same bytes.
         bold = book.add_format({"bold": True, "bottom": 1})
         for name, frame in sheets.items():

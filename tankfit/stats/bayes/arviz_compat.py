@@ -1,18 +1,41 @@
 """All use of ArviZ, whose interface differs between 0.23 (Python 3.11) and 1.x."""
 
+import io
+import tempfile
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
+from tankfit.files import quiet_matplotlib
+
 
 def _arviz() -> tuple[Any, bool]:
     """The module, and whether it is a 0.x release."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), quiet_matplotlib():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 on import.
-        import arviz
+        try:
+            import arviz
+        except OSError:
+            with _spare_cache_folder():
+                import arviz
     return arviz, arviz.__version__.startswith("0.")
+
+
+@contextmanager
+def _spare_cache_folder() -> Iterator[None]:
+    """0.23 notes the day of that announcement in the home folder, and its import fails if it cannot."""
+    import platformdirs
+
+    usual = platformdirs.user_cache_dir
+    with tempfile.TemporaryDirectory() as folder:
+        platformdirs.user_cache_dir = lambda *_, **__: folder
+        try:
+            yield
+        finally:
+            platformdirs.user_cache_dir = usual
 
 
 def smoothed_weights(log_ratios: np.ndarray) -> tuple[np.ndarray, float]:
@@ -51,3 +74,11 @@ def from_draws(
     )
     data.posterior.attrs.update(attributes)
     return data
+
+
+def netcdf(data: Any) -> bytes:
+    """The file that `arviz.from_netcdf` reads. It is made in memory, since HDF5 crashes when its disk fills."""
+    posterior = data.posterior if _arviz()[1] else data.posterior.to_dataset()
+    packing = {name: {"zlib": True} for name in posterior.data_vars}
+    posterior.to_netcdf(content := io.BytesIO(), group="posterior", engine="h5netcdf", encoding=packing)
+    return content.getvalue()

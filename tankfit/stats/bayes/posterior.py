@@ -124,4 +124,4 @@ class Draws:
         return arviz_compat.from_draws(self.variables, self.labels, self.attributes)
 
     def to_netcdf(self, path: Path) -> None:
-        self.to_arviz().to_netcdf(str(path), engine="h5netcdf")
+        Path(path).write_bytes(arviz_compat.netcdf(self.to_arviz()))

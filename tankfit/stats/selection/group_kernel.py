@@ -6,10 +6,10 @@ The loops are written out because array expressions would treble the time to com
 """
 
 import numpy as np
-from numba import njit
+
+from tankfit.stats.selection.compiling import compiled as _compiled
 
 Array = np.ndarray
-_compiled = njit(cache=True, nogil=True, error_model="numpy")
 
 
 @_compiled
