@@ -1,5 +1,7 @@
 """The error and warning classes, and the wording that their messages share."""
 
+import sys
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -14,6 +16,15 @@ class InputError(TankfitError, ValueError):
 
 class TankfitWarning(UserWarning):
     """Base of every warning that tankfit gives."""
+
+
+def warn(*messages: str | None) -> None:
+    """Give each message as a warning, from the caller's line outside the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "tankfit":
+        frame, level = frame.f_back, level + 1
+    for message in filter(None, messages):
+        warnings.warn(message, TankfitWarning, stacklevel=level)
 
 
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

@@ -1,7 +1,6 @@
 """What every workflow returns: named tidy tables, warnings and a record of how they were made."""
 
 import platform
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
@@ -12,7 +11,7 @@ import pandas as pd
 
 import tankfit
 from tankfit.display import Displayed, notebook
-from tankfit.errors import TankfitWarning
+from tankfit.errors import InputError, warn
 
 SYNTHETIC = "SYNTHETIC DATA: these results come from simulated records and prove nothing about real cars."
 
@@ -99,13 +98,20 @@ class Result(Displayed):
 
 
 AnyResult = TypeVar("AnyResult", bound=Result)
+Model = TypeVar("Model")
 
 
 def announce(result: AnyResult) -> AnyResult:
     """Raise a result's warnings in Python. A workflow ends with ``return announce(result)``."""
-    for message in result.warnings:
-        warnings.warn(message, TankfitWarning, stacklevel=3)
+    warn(*result.warnings)
     return result
+
+
+def model_in(source: object, kind: type[Model], what: str) -> Model:
+    """A model itself, or the one that a result holds."""
+    if isinstance(model := getattr(source, "model", None) if isinstance(source, Result) else source, kind):
+        return model
+    raise InputError(f"This {type(source).__name__} does not hold {what}.")
 
 
 def stack(parts: Mapping[str, Mapping[str, pd.DataFrame]], key: str) -> dict[str, pd.DataFrame]:

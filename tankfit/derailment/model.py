@@ -16,7 +16,7 @@ from tankfit.derailment.recipe import Method, Positive, Train
 from tankfit.derailment.severity import TERMS, severity_matrix
 from tankfit.display import Displayed
 from tankfit.errors import InputError, listing
-from tankfit.results import Origin
+from tankfit.results import Origin, Result, model_in
 from tankfit.stats.counts.positions import position_probabilities
 from tankfit.stats.counts.truncated_counts import log_probability
 
@@ -113,7 +113,7 @@ class DerailmentModel(Saved, Displayed):
         return blocks
 
 
-DerailmentSource = str | os.PathLike[str] | DerailmentModel
+DerailmentSource = str | os.PathLike[str] | DerailmentModel | Result
 
 
 def load_derailments(source: DerailmentSource = PUBLISHED) -> DerailmentModel:
@@ -124,8 +124,8 @@ def load_derailments(source: DerailmentSource = PUBLISHED) -> DerailmentModel:
     >>> load_derailments().cause("08T").pod
     {'published': (0.5519, 0.8576)}
     """
-    if isinstance(source, DerailmentModel):
-        return source
+    if isinstance(source, DerailmentModel | Result):
+        return model_in(source, DerailmentModel, "a derailment model, as that of fit_derailments does")
     if source == PUBLISHED:
         return _published()
     path = Path(source) / FILE_NAME if Path(source).is_dir() else Path(source)

@@ -58,7 +58,7 @@ class PunctureResult(Result):
 def puncture_probability(
     recipe: RecipeSource = None,
     *,
-    calibrate: Source | CprModel | None = None,
+    calibrate: Source | CprModel | Result | None = None,
     model: ModelSource = None,
     heads: str | Sequence[str] | None = None,
     method: str | None = None,
@@ -144,15 +144,15 @@ def _heads(heads: str | Sequence[str] | None) -> list[str] | None:
     return list(HEADS if "all" in words else dict.fromkeys(words))
 
 
-def _cpr_model(calibrate: Source | CprModel | None, model: ModelSource) -> CprModel | None:
+def _cpr_model(calibrate: Source | CprModel | Result | None, model: ModelSource) -> CprModel | None:
     """The CPR model whose head curve is the target, or None if the target is a table."""
     name = os.fspath(calibrate) if isinstance(calibrate, str | os.PathLike) else ""
     if calibrate is None or (name == "model" and (model is not None or not Path(name).exists())):
         return load_model(model)
     if model is not None:
         raise InputError("--calibrate and --model both name a target. Drop one, or use --calibrate model.")
-    if isinstance(calibrate, CprModel):
-        return calibrate
+    if isinstance(calibrate, CprModel | Result):
+        return load_model(calibrate)
     if name in (*PUBLISHED, "published") or name.lower().endswith(".json") or (name and Path(name).is_dir()):
         return load_model(name)
     if name and not Path(name).suffix and not Path(name).exists():

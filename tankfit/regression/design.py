@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import prod
 from typing import Any
@@ -103,12 +103,21 @@ class Design:
         """Each value's place among a factor's levels; -1 where it is unknown."""
         codes, distinct = pd.factorize(np.asarray(values))
         known = {level: place for place, level in enumerate(self.levels[text])}
-        if unseen := [cells.text(value) for value in distinct if cells.text(value) not in known]:
+        places = [_place(cells.text(value), known) for value in distinct]
+        if unseen := [cells.text(value) for value, at in zip(distinct, places, strict=True) if at is None]:
             raise InputError(
                 f"{parse_factor(text).label} is {listing(unseen, 5)}, which the model has not seen. It knows "
                 f"{listing(known, 20)}."
             )
-        return np.array([*(known[cells.text(value)] for value in distinct), -1])[codes]
+        return np.array([*places, -1])[codes]
+
+
+def _place(level: str, known: Mapping[str, int]) -> int | None:
+    """A level's place. 1 and 01 are the same, unless the model has both."""
+    if level in known or not re.fullmatch(r"\d+(\.0*)?", level):
+        return known.get(level)
+    alike = [place for name, place in known.items() if name.isdigit() and cells.key(name) == cells.key(level)]
+    return alike[0] if len(alike) == 1 else None
 
 
 def observed_levels(values: Any) -> list[str]:
@@ -116,10 +125,13 @@ def observed_levels(values: Any) -> list[str]:
     return [cells.text(value) for value in sorted(pd.unique(pd.Series(values).dropna()))]
 
 
-def from_formula(formula: Formula, frame: pd.DataFrame) -> Design:
-    """The design of a formula on complete rows. The first level is the reference unless one is named."""
+def from_formula(formula: Formula, frame: pd.DataFrame, coded: Collection[str] = ()) -> Design:
+    """The design of a formula on complete rows. The first level is the reference unless one is named.
+
+    The columns in `coded` are factors even if they hold numbers.
+    """
     texts = list(dict.fromkeys(text for term in formula.terms for text in term))
-    levels = {text: found for text in texts if (found := _levels(text, frame))}
+    levels = {text: found for text in texts if (found := _levels(text, frame, coded))}
     width = sum(prod(len(levels.get(text, "..")) - 1 for text in term) for term in formula.terms)
     # A term without its margins takes a column for every combination of its levels.
     width = max([width, *(prod(len(levels.get(text, ".")) for text in term) - 1 for term in formula.terms)])
@@ -127,7 +139,7 @@ def from_formula(formula: Formula, frame: pd.DataFrame) -> Design:
     limits.enforce(width + formula.intercept, limits.DESIGN_COLUMNS, "The design matrix", "columns", remedy)
     columns = [Column(INTERCEPT, INTERCEPT)] if formula.intercept else []
     for term, names in _coded_terms(formula, texts, levels):
-        effect = ":".join(parse_factor(text).label for text in term)
+        effect = _apart(":".join(parse_factor(text).label for text in term), formula)
         for name in names:
             parts, labels = [], []
             for place, mark, code in re.findall(r"v(\d+)(?:\[(T\.)?(\d+)\])?", name):
@@ -135,15 +147,25 @@ def from_formula(formula: Formula, frame: pd.DataFrame) -> Design:
                 level = levels[text][int(code)] if code else None
                 parts.append((text, level))
                 labels.append(parse_factor(text).label + (f"[{mark}{level}]" if code else ""))
-            columns.append(Column(":".join(labels), effect, tuple(parts)))
+            columns.append(Column(_apart(":".join(labels), formula), effect, tuple(parts)))
     limits.enforce(len(columns), limits.DESIGN_COLUMNS, "The design matrix", "columns", remedy)
     return Design(tuple(columns), levels)
 
 
-def _levels(text: str, frame: pd.DataFrame) -> list[str]:
+def _apart(name: str, formula: Formula) -> str:
+    """A column that is itself called Intercept keeps its back quotes, beside the model's intercept."""
+    return f"`{name}`" if name == INTERCEPT and formula.intercept else name
+
+
+def _levels(text: str, frame: pd.DataFrame, coded: Collection[str]) -> list[str]:
     factor = parse_factor(text)
     values = factor.expression(frame)
-    if not factor.categorical and values.dtype.kind in "iufb":
+    by_type = factor.expression.bare and factor.expression.variables[0] in coded
+    if (
+        not factor.categorical
+        and values.dtype.kind in "iufb"
+        and (not by_type or np.isin(values, (0, 1)).all())
+    ):
         return []
     levels = observed_levels(values)
     if len(levels) == 1:
@@ -155,9 +177,9 @@ def _levels(text: str, frame: pd.DataFrame) -> list[str]:
     reference = factor.reference
     if levels == ["0", "1"] and cells.key(reference) in cells.BOOLEANS:
         reference = str(int(cells.BOOLEANS[cells.key(reference)]))
-    if reference not in levels:
+    if (place := _place(reference, {level: at for at, level in enumerate(levels)})) is None:
         raise InputError(f"{factor.label}: the rows used have no level {reference}, only {listing(levels)}.")
-    return [reference, *(level for level in levels if level != reference)]
+    return [levels.pop(place), *levels]
 
 
 def _coded_terms(

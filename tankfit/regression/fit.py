@@ -1,13 +1,14 @@
 """Logistic regression of any table, from a formula."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from tankfit.data.formulas.formula import Formula, parse_factor, parse_formula
+from tankfit.data.formulas.formula import Formula, parse_factor
 from tankfit.data.recipes import RecipeSource
 from tankfit.data.tables.reader import Source
 from tankfit.errors import InputError, counted, listing
@@ -16,8 +17,9 @@ from tankfit.regression import selection
 from tankfit.regression.acceptance import acceptance_table
 from tankfit.regression.design import Design, from_formula
 from tankfit.regression.diagnostics import diagnose, fit_notes
+from tankfit.regression.formula_table import new_rows, read_for, remarks
 from tankfit.regression.recipe import FitChoices, RegressionRecipe, SelectionChoices
-from tankfit.regression.records import cluster_codes, read_columns, usable_rows
+from tankfit.regression.records import cluster_codes, usable_rows
 from tankfit.results import Provenance, Result, announce
 from tankfit.stats.diagnostics.influence import influence
 from tankfit.stats.logistic.firth import LogitFit, fit_logit
@@ -34,6 +36,8 @@ class FitResult(Result):
     formula: Formula
     recipe: RegressionRecipe
     rows: pd.Index
+    #: The columns that held text, which new rows are read as too.
+    words: tuple[str, ...] = ()
 
     @property
     def params(self) -> pd.Series:
@@ -62,14 +66,19 @@ class FitResult(Result):
         """The influence measures of every row fitted, by file and row."""
         return influence(self.logit).set_axis(self.rows)
 
-    def predict(self, new: Source | None = None) -> np.ndarray:
-        """Probabilities for the rows of a table, or for those fitted. NaN where an input is unknown."""
+    def predict(self, new: Source | Mapping[str, Any] | pd.Series | None = None) -> np.ndarray:
+        """Probabilities for the rows of a table, or for those fitted. NaN where an input is unknown.
+
+        Columns are matched by name. A dict of columns, or a dict or Series for one row, serves as a table.
+        """
         if new is None:
             return self.logit.fitted
+        if isinstance(new, Mapping | pd.Series):
+            new = _as_frame(dict(new))
         factors = [*self.design.factors, *self.formula.offsets]
         if not factors and isinstance(new, pd.DataFrame):
             return np.full(len(new), self.logit.fitted[0])
-        frame = read_columns(new, factors, [], self.recipe).settled(strict=True).frame
+        frame = new_rows(new, factors, self.design, self.words, self.recipe)
         offset = _offset(self.formula, frame)
         logits = self.design.matrix(frame) @ self.logit.coefficients + (0 if offset is None else offset)
         return expit(logits)
@@ -101,8 +110,10 @@ def fit(
     Parameters
     ----------
     formula : str
-        ``y ~ x + C(g)`` for a 0/1 column, or ``events/trials ~ …``. It may hold ``offset(column)``.
+        ``y ~ x + C(g)`` for a 0/1 column, or ``events/trials ~ …``. It may hold ``offset(column)``,
+        and a dot for all the other columns.
     data : DataFrame, path or several
+        A DataFrame's categories, and its strings of digits such as "01", are factors.
     profile : bool
         Add profile-likelihood limits and likelihood-ratio tests to the `coefficients` table.
     cluster : str
@@ -119,15 +130,15 @@ def fit(
     """
     study = RegressionRecipe.load(recipe, sheet)
     choices = study.fit.overridden(method=method, profile=profile, flic=flic, standard_errors=standard_errors)
-    parsed = parse_formula(formula)
-    table = read_columns(data, [*parsed.responses, *parsed.predictors], filter(None, [cluster]), study)
+    parsed, table, coded = read_for(formula, data, cluster, study)
     tally, table = usable_rows(table, parsed, strict)
     frame, notes = tally.frame, list(table.notes)
     if unusable := len(table.frame) - len(frame):
         notes.append(
             f"{counted(unusable, 'row')} that the formula cannot use left out: see the exclusions table."
         )
-    design = from_formula(parsed, frame)
+    design = from_formula(parsed, frame, coded)
+    notes += remarks(formula, design, data)
     counts = [parse_factor(text).expression(frame) for text in parsed.responses]
     arrays = binomial(design.matrix(frame), counts[0], counts[1] if parsed.trials else None, design.names)
     clusters = cluster_codes(frame[cluster]) if cluster else None
@@ -157,6 +168,7 @@ def fit(
             formula=parsed,
             recipe=study,
             rows=frame.index,
+            words=tuple(name for name in frame if frame[name].dtype.kind not in "iufb"),
         )
     )
 
@@ -165,6 +177,13 @@ def fit_with(data: Binomial, choices: FitChoices, offset: np.ndarray | None = No
     """The fit that a recipe asks for."""
     options = choices.model_dump(include={"method", "standard_errors", "flic", "max_iterations"})
     return fit_logit(data, offset, **options)
+
+
+def _as_frame(columns: dict[str, Any]) -> pd.DataFrame:
+    try:
+        return pd.DataFrame(columns if any(map(np.ndim, columns.values())) else [columns])
+    except ValueError as error:
+        raise InputError(f"The new rows are not a table ({error}). Give columns of one length.") from None
 
 
 def _offset(formula: Formula, frame: pd.DataFrame) -> np.ndarray | None:

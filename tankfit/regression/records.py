@@ -1,7 +1,7 @@
 """Any table, read for a formula: its columns typed by their use, and every unusable row accounted for."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +21,11 @@ _CODES = [-9, *(sign * (10**digits - 1) for digits in range(2, 7) for sign in (1
 
 
 def read_columns(
-    sources: Source | Sequence[Source], factors: list[str], labels: Iterable[str], recipe: Recipe
+    sources: Source | Sequence[Source],
+    factors: list[str],
+    labels: Iterable[str],
+    recipe: Recipe,
+    words: Collection[str] = (),
 ) -> Table:
     """The columns behind some factors. `labels`, and columns used only inside C(), may mix text and numbers."""
     parsed = [parse_factor(text) for text in factors]
@@ -33,6 +37,7 @@ def read_columns(
     }
     names = dict.fromkeys([*variables(factors), *labels])
     fields = [Field(name=name, type="any" if name in computed else "label") for name in names]
+    fields = [Field(name=own.name, type="string") if own.name in words else own for own in fields]
     table = load_table(sources, Schema(name="table", fields=fields), recipe)
     notes = _unused_keys(recipe, table)
     for name in names:

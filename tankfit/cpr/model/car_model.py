@@ -16,7 +16,7 @@ from tankfit.cpr.model.features import COMPONENTS, HEAD_PROTECTION, STEELS, Comp
 from tankfit.data.saved import Saved, load_saved
 from tankfit.display import Displayed
 from tankfit.errors import InputError
-from tankfit.results import Origin
+from tankfit.results import Origin, Result, model_in
 
 #: Edges of Table 10's bins, as shares of capacity.
 BIN_EDGES = (0.0, 0.05, 0.2, 0.5, 0.8, 1.0)
@@ -86,19 +86,19 @@ class CprModel(Saved, Displayed):
         return self.model_dump_json(indent=1) + "\n"
 
 
-ModelSource = str | os.PathLike[str] | CprModel | None
+ModelSource = str | os.PathLike[str] | CprModel | Result | None
 
 
 def load_model(source: ModelSource = None) -> CprModel:
-    """The published model (``twp17``, the default), or a model.json or the folder that holds it.
+    """The published model (``twp17``, the default), a model.json or its folder, or a result's model.
 
     ``twp17-as-labelled`` is the published model with Table 10's top and multiple rows as printed.
 
     >>> len(load_model().component("shell").terms)
     18
     """
-    if isinstance(source, CprModel):
-        return source
+    if isinstance(source, CprModel | Result):
+        return model_in(source, CprModel, "a CPR model, as that of refit or update does")
     if source is None or source in (*PUBLISHED, "published"):
         return _published(as_labelled=source == PUBLISHED[1])
     path = Path(source) / "model.json" if Path(source).is_dir() else Path(source)

@@ -87,6 +87,8 @@ def syntax_tree(text: str) -> ast.expr:
             return name
         return match[0]
 
+    if "#" in re.sub(QUOTED, "", text):  # Python would take the rest for a comment.
+        raise InputError(f"{text[:200]} holds a #. Put a name that has one in `back quotes`.")
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(_TOKEN.sub(stand_in, text).strip(), mode="eval").body
@@ -103,7 +105,11 @@ def syntax_tree(text: str) -> ast.expr:
 
 def tidied(text: str) -> str:
     """An expression with regular spacing, so that one typed in two ways is one term."""
-    tree = syntax_tree(text)
+    return unparsed(syntax_tree(text), text)
+
+
+def unparsed(tree: ast.expr, text: str) -> str:
+    """The tree of `text`, or a part of it, as text again."""
     for node in ast.walk(tree):
         if isinstance(node, ast.Name) and (not re.fullmatch(NAME, node.id) or node.id in _SPELLINGS):
             node.id = f"`{node.id}`"

@@ -1,20 +1,19 @@
 """Model formulas. formulaic expands the terms; the factors are ours to evaluate, so none can run code."""
 
 import ast
-import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 from tankfit import limits
 from tankfit.data import cells
-from tankfit.data.formulas.expressions import NAME, QUOTED, Expression, from_tree, syntax_tree, tidied
+from tankfit.data.formulas import expansion
+from tankfit.data.formulas.expressions import NAME, Expression, from_tree, syntax_tree, unparsed
 from tankfit.errors import InputError
 
 #: What Word and Outlook put in place of the characters typed.
 _TYPESET = str.maketrans("“”‘’–−∼", "\"\"''--~")
-_FEWER = "Use fewer interactions."
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,8 @@ class Formula:
     terms: tuple[tuple[str, ...], ...]
     offsets: tuple[str, ...]
     intercept: bool
+    #: The columns that a dot stood for.
+    dot: tuple[str, ...] = ()
 
     @property
     def responses(self) -> list[str]:
@@ -92,114 +93,86 @@ def _reference(node: ast.expr, text: str) -> str:
     raise InputError(f'{text} is not allowed. Name the reference level as C(column, ref="level").')
 
 
-def parse_formula(text: str) -> Formula:
-    """Parse ``y ~ x + C(g)`` or ``events/trials ~ …``, refusing anything off the allow-list."""
+def as_typed(text: str) -> str:
+    """A formula with plain spaces, and with the characters that a word processor replaced put back."""
     limits.enforce(len(text), limits.FORMULA_CHARACTERS, "The formula", "characters", "Use fewer terms.")
-    typed = re.sub(
+    return re.sub(
         r"(`[^`]*`|\"[^\"]*\")|.", lambda m: m[1] or m[0].translate(_TYPESET), " ".join(text.split())
     )
-    sides = re.fullmatch(r"((?:`[^`]*`|[^~`])+)~(.*\S.*)", typed)
-    if not sides:
+
+
+def sides(text: str) -> tuple[str, str]:
+    """The response and the terms."""
+    if not (found := re.fullmatch(r"((?:`[^`]*`|[^~`])+)~(.*\S.*)", as_typed(text))):
         raise InputError(f"The formula {text!r} needs a response, a ~ and terms, as in y ~ x + C(g).")
-    name = rf"\s*(`[^`]+`|{NAME})\s*"
-    if counts := re.fullmatch(f"{name}(?:/{name})?", sides[1]):
-        events, trials = (part and f"`{part.strip('`')}`" for part in counts.groups())
-    else:
-        events, trials = sides[1].strip(), None
+    return found[1].strip(), found[2]
+
+
+def parse_formula(text: str, columns: Sequence[str] = (), apart: Sequence[str] = ()) -> Formula:
+    """Parse ``y ~ x + C(g)`` or ``events/trials ~ …``, refusing anything off the allow-list.
+
+    A dot stands for the table's `columns`, less those `apart`, the response, offsets and declared factors.
+
+    >>> parse_formula("r/(r + f) ~ . - id", ["id", "r", "f", "speed"]).terms
+    (('`speed`',),)
+    """
+    left, right = sides(text)
+    events, trials = _response(left)
+    dot, spared = [], []
+    if columns and expansion.has_dot(right):
+        spared = [*variables([events, trials or events]), *apart, *_otherwise_used(right)]
+        keys = {name.casefold() for name in spared if name not in columns}
+        dot = [name for name in columns if name not in spared and name.casefold() not in keys]
+        if not dot:
+            raise InputError("In the formula, . stands for the table's other columns, and it has none.")
+        if odd := [name for name in dot if "`" in name]:
+            raise InputError(f"A formula cannot hold the column {odd[0]}. Take the ` out of its heading.")
     terms, offsets, intercept = [], [], False
-    for factors in _expanded(sides[2]):
-        limits.enforce(len(factors), limits.TERM_FACTORS, "The formula", "factors in a term", _FEWER)
+    for factors in expansion.expanded(right, dot, spared):
+        limits.enforce(len(factors), limits.TERM_FACTORS, "The formula", "factors in a term", expansion.FEWER)
         if factors == ("1",):
             intercept = True
         elif len(factors) == 1 and factors[0].startswith("offset("):
             offsets.append("I" + factors[0].removeprefix("offset"))
         else:
             terms.append(factors)
-    formula = Formula(events, trials, tuple(terms), tuple(offsets), intercept)
-    if reused := set(variables(formula.predictors)) & set(variables([events])):
-        raise InputError(f"{reused.pop()} is on both sides of the formula. Take it out of the terms.")
+    used = {factor for term in terms for factor in term}
+    stood = tuple(name for name in dot if f"`{name}`" in used)
+    formula = Formula(events, trials, tuple(terms), tuple(offsets), intercept, stood)
+    # In (n - r)/n the trials may be a term, but in r/(r + f) neither count may.
+    outcomes = set(variables(formula.responses)) - ({trials.strip("`")} if trials else set())
+    if reused := set(variables(formula.predictors)) & outcomes:
+        raise InputError(f"{min(reused)} is on both sides of the formula. Take it out of the terms.")
     if not terms and not intercept:
         raise InputError("The formula has neither a term nor an intercept.")
     return formula
 
 
-def _masked(right_side: str) -> tuple[str, dict[str, str]]:
-    """The terms with a name of ours for each factor, and the factors' text by those names.
-
-    formulaic would rewrite a call as Python, for which ^ is not a power: I((x - 1)^2) would lose its brackets.
-    """
-    names: dict[str, str] = {}
-    masked, rest = "", right_side
-    while found := re.search(rf"%in%|\d[\w.]*|`[^`]+`|(?:{NAME} ?)\(|\{{|{NAME}|[`\"'\[]", rest):
-        end = _closed(rest, found.start()) if found[0][-1] in "({" else found.end()
-        piece = rest[found.start() : end]
-        if piece in "`\"'[":
-            raise InputError(
-                f"The formula's terms hold a stray {piece}. Put a name with spaces in `back quotes`, and name a "
-                'reference level as C(column, ref="level").'
+def _response(left: str) -> tuple[str, str | None]:
+    """The events, and the trials if the response is a quotient, however it is bracketed."""
+    name = rf"\s*(`[^`]+`|{NAME})\s*"
+    if counts := re.fullmatch(f"{name}(?:/{name})?", left):
+        return f"`{counts[1].strip('`')}`", counts[2] and f"`{counts[2].strip('`')}`"
+    match syntax_tree(left):
+        case (ast.BinOp(op=ast.Div()) as share) | ast.Call(
+            func=ast.Name(id="I"), args=[ast.BinOp(op=ast.Div()) as share], keywords=[]
+        ):
+            if isinstance(share.right, ast.Constant):
+                raise InputError(
+                    f"In {left}, the trials must be a column. Add one, as n, and write events/n."
+                )
+            events, trials = (
+                f"`{part.id}`" if isinstance(part, ast.Name) else unparsed(part, left)
+                for part in (share.left, share.right)
             )
-        if piece != "%in%" and not piece[0].isdigit():
-            inner = piece[1:-1] if piece[0] in "{`" else piece
-            factor = tidied(inner) if piece[-1] in ")}" else f"`{inner}`"
-            piece = f" {names.setdefault(factor, f'factor_{len(names)}')} "
-        masked, rest = masked + rest[: found.start()] + piece, rest[end:]
-    return masked + rest, {name: factor for factor, name in names.items()}
+            return events, trials
+    return left, None
 
 
-def _closed(text: str, start: int) -> int:
-    """The place after the bracket that closes the first one from `start`."""
-    depth = 0
-    for mark in re.compile(rf"{QUOTED}|[(){{}}]").finditer(text, start):
-        depth += {"(": 1, "{": 1, ")": -1, "}": -1}.get(mark[0], 0)
-        if not depth:
-            return mark.end()
-    raise InputError(f"In the formula, {text[start : start + 60]} lacks a closing bracket.")
-
-
-def _expanded(right_side: str) -> list[tuple[str, ...]]:
-    from formulaic import Formula as Expansion
-    from formulaic.parser import DefaultFormulaParser
-
-    masked, factors = _masked(right_side)
-    if stray := re.search(r"[^\w\s+\-*/:^()%]", masked):
-        raise InputError(
-            f"The formula's terms hold {stray[0]}, which is not supported. Join terms with + or *, and put "
-            "arithmetic and comparisons inside I()."
-        )
-    try:
-        size = _most_terms(DefaultFormulaParser().get_ast(masked))
-        limits.enforce(size - 1, limits.FORMULA_TERMS, "The formula", "terms", _FEWER)
-        expansion: Any = Expansion(masked, _ordering="none")
-        return [tuple(factors.get(factor.expr, factor.expr) for factor in term.factors) for term in expansion]
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # formulaic lets Python's own errors through for some malformed terms.
-        reason = re.sub(r"\x1b\[[\d;]*m| \(tip.*", "", str(error)).partition("\n")[0]
-        reason = re.sub(r"factor_\d+", lambda name: factors.get(name[0], name[0]).strip("`"), reason)
-        raise InputError(
-            f"The formula's terms, {right_side.strip()[:200]}, cannot be read: {reason} Join terms with +, put "
-            "arithmetic inside I(), and put a name with spaces in `back quotes`."
-        ) from None
-
-
-def _most_terms(node: Any) -> int:
-    """An upper bound on the terms that a parse tree expands to, found without expanding it."""
-    if not hasattr(node, "operator"):
-        return 1
-    symbol = node.operator.symbol
-    sizes = [_most_terms(argument) for argument in node.args]
-    if symbol in ("*", ":") and sizes == [1, 1] and str(node.args[0]) == str(node.args[1]):
-        raise InputError("In a formula, x*x is just x, not its square as in SAS. Write x + I(x^2).")
-    if symbol in ("**", "^"):
-        if sizes[0] == 1:
-            # As in R, x^2 would cross x with itself and silently give x.
-            raise InputError("In a formula, ^ and ** cross terms. For a power, write I(x^2).")
-        power = str(getattr(node.args[1], "token", ""))
-        if not power.isdecimal() or not (order := int(power)):
-            raise InputError("In a formula, ^ crosses terms up to a whole number, as in (a + b + c)^2.")
-        limits.enforce(order, limits.TERM_FACTORS, "The formula", "factors in a term", _FEWER)
-        limits.enforce(sizes[0] ** order, limits.FORMULA_CROSSINGS, "The formula", "crossings", _FEWER)
-        return sum(math.comb(sizes[0], k) for k in range(1, order + 1))
-    if symbol == ":":
-        return math.prod(sizes)
-    return sum(sizes) + (math.prod(sizes) if symbol == "*" else 0)
+def _otherwise_used(right: str) -> list[str]:
+    """The columns of offsets and of declared factors, which a dot would bring in a second time."""
+    typed = expansion.named_factors(right)
+    offsets = ["I" + text.removeprefix("offset") for text in typed if text.startswith("offset(")]
+    factors = [parse_factor(text) for text in typed if not text.startswith("offset(")]
+    declared = [own.expression.variables[0] for own in factors if own.categorical and own.expression.bare]
+    return [*variables(offsets), *declared]

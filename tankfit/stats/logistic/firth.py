@@ -1,6 +1,5 @@
 """Firth's logistic regression, and the unpenalized fit beside it."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,8 +10,8 @@ import pandas as pd
 from scipy.special import chdtrc, expit, ndtri
 
 from tankfit.display import Displayed
-from tankfit.errors import InputError, TankfitWarning, counted, listing
-from tankfit.stats.logistic.inputs import Binomial, binomial, vector
+from tankfit.errors import InputError, counted, listing, warn
+from tankfit.stats.logistic.inputs import Binomial, aligned, binomial, new_matrix, vector
 from tankfit.stats.logistic.likelihood import Likelihood, Maximum, maximize
 from tankfit.stats.logistic.profile import Limits, likelihood_ratio, profile_limits
 from tankfit.stats.logistic.separation import separating_columns
@@ -109,8 +108,7 @@ class LogitFit(Displayed):
             values = self.coefficients[:, None] + np.outer(self.bse, ndtri([alpha / 2, 1 - alpha / 2]))
         else:
             values = self.profile(1 - alpha).values + (0 if self.shift is None else self.shift[:, None])
-            for message in self.profile_failures(1 - alpha):
-                warnings.warn(message, TankfitWarning, stacklevel=2)
+            warn(*self.profile_failures(1 - alpha))
         return pd.DataFrame(values, self.data.names, ["lower", "upper"])
 
     def profile(self, level: float) -> Limits:
@@ -134,14 +132,13 @@ class LogitFit(Displayed):
         return pd.DataFrame({"chi_square": statistics, "p": chdtrc(1, statistics)}, self.data.names)
 
     def predict(self, X: Any = None, offset: Any = None) -> np.ndarray:
-        """Probabilities for the rows of X, or for those fitted."""
+        """Probabilities for the rows of X, or for those fitted. A DataFrame's columns are matched by name."""
         if X is None:
+            if offset is not None:
+                raise InputError("An offset is for new rows. Give X too.")
             return self.fitted
-        if isinstance(X, pd.DataFrame) and set(self.data.names) <= set(X.columns):
-            X = X[self.data.names]
-        matrix = np.atleast_2d(np.asarray(X, float))
-        if matrix.shape[1] != len(self.coefficients):
-            raise InputError(f"X has {matrix.shape[1]} columns, and the fit has {len(self.coefficients)}.")
+        matrix = new_matrix(X, self.data.names)
+        offset = aligned(offset, "offset", X) if isinstance(X, pd.DataFrame) else offset
         if offset is None and self.likelihood.offset is not None:
             raise InputError("The fit has an offset. Give the new rows' offset too.")
         return expit(
@@ -237,7 +234,7 @@ def firth(
     X : array or DataFrame
         A row per record, holding its own intercept column if one is wanted.
     y, trials : arrays
-        0 or 1 for each row, or events out of `trials`.
+        0 or 1 for each row, or events out of `trials`. A Series is aligned with X by its index.
     offset : array, optional
         Added to each row's logit.
     method : {"firth", "ml"}
@@ -257,12 +254,11 @@ def firth(
     data = binomial(X, y, trials, names)
     fit = fit_logit(
         data,
-        None if offset is None else vector(offset, "offset", len(data.X)),
+        None if offset is None else vector(aligned(offset, "offset", X, y, trials), "offset", len(data.X)),
         method=method,
         standard_errors=standard_errors,
         flic=flic,
         max_iterations=max_iterations,
     )
-    for message in fit.notes:
-        warnings.warn(message, TankfitWarning, stacklevel=2)
+    warn(*fit.notes)
     return fit

@@ -1,7 +1,6 @@
 """Repeated, stratified cross-validation of a group-penalized path, with clusters kept whole."""
 
-import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from tankfit import parallel
-from tankfit.errors import InputError, TankfitWarning, counted
-from tankfit.stats.logistic.inputs import Binomial, binomial
-from tankfit.stats.selection.group_path import GroupPath, PathProblem, first_minimum, path_problem
+from tankfit.errors import InputError, counted, warn
+from tankfit.stats.logistic.inputs import Binomial, aligned, binomial
+from tankfit.stats.selection.group_path import GroupPath, PathProblem, first_minimum, problem_as_given
 
 _FOLD_TOLERANCE = 1e-6
 
@@ -52,6 +51,10 @@ class GroupCV:
     @property
     def intercept(self) -> float:
         return float(self.path.intercepts[self.best])
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Probabilities at the best λ. A DataFrame's columns are matched by name."""
+        return self.path.predict(X)[..., self.best]
 
 
 def assign_folds(data: Binomial, clusters: np.ndarray, folds: int, rng: np.random.Generator) -> np.ndarray:
@@ -134,7 +137,7 @@ def repeated_folds(data: Binomial, clusters: np.ndarray, folds: int, repeats: in
 def group_cv(
     X: Any,
     y: Any,
-    groups: Sequence[Any],
+    groups: Sequence[Any] | Mapping[Any, Any],
     folds: int | Sequence[Any] = 10,
     repeats: int = 1,
     *,
@@ -158,7 +161,16 @@ def group_cv(
     True
     """
     data = binomial(X, y, trials)
-    problem = path_problem(data, groups, penalty, gamma, unpenalized)
+    problem = problem_as_given(X, data, groups, penalty, gamma, unpenalized)
+    folds, clusters = aligned(folds, "folds", X, y), aligned(clusters, "clusters", X, y)
+    return validated(problem, folds, repeats, clusters, lambdas, seed, jobs)
+
+
+def validated(
+    problem: PathProblem, folds: Any, repeats: int, clusters: Any, lambdas: Any, seed: Any, jobs: int | None
+) -> GroupCV:
+    """`group_cv` on a checked problem."""
+    data = problem.data
     if repeats < 1:
         raise InputError(f"repeats is {repeats}. It must be at least 1.")
     if isinstance(folds, int | np.integer):
@@ -166,14 +178,15 @@ def group_cv(
         assigned = repeated_folds(data, codes, int(folds), repeats, seed)
     else:
         assigned = _codes(folds, "folds", len(data.X))[None]
+        if clusters is not None or repeats > 1:
+            warn("folds gives each row's fold, so clusters and repeats have no effect.")
     found = cross_validate(problem, problem.solve(lambdas), assigned, jobs)
-    for message in filter(None, [*problem.oddities(), found.path.stopped, *found.notes]):
-        warnings.warn(message, TankfitWarning, stacklevel=2)
+    warn(*problem.oddities(), found.path.stopped, *found.notes)
     return found
 
 
 def _codes(labels: Any, name: str, rows: int) -> np.ndarray:
-    codes = pd.factorize(np.asarray(labels), sort=True)[0]
+    codes = pd.factorize(np.atleast_1d(labels).ravel(), sort=True)[0]
     if codes.shape != (rows,) or codes.min() < 0 or codes.max() == 0:
         raise InputError(
             f"{name} needs a label for each of the {rows} rows, and at least two different ones."

@@ -1,15 +1,14 @@
 """Logistic regression with a group penalty, along a path of λ."""
 
-import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import expit, xlogy
 
-from tankfit.errors import InputError, TankfitWarning, listing
-from tankfit.stats.logistic.inputs import Binomial, binomial
+from tankfit.errors import InputError, listing, warn
+from tankfit.stats.logistic.inputs import Binomial, binomial, by_column, new_matrix
 from tankfit.stats.selection.group_solver import Solver
 from tankfit.stats.selection.penalties import PENALTIES, Penalty
 
@@ -50,8 +49,9 @@ class GroupPath:
         return self.deviance / self.records / np.maximum(1 - self.df / self.records, 1e-12) ** 2
 
     def predict(self, X: Any) -> np.ndarray:
-        """Probabilities, a row per record and a column per λ."""
-        return expit(self.intercepts + np.asarray(X, float) @ self.coefs.T)
+        """Probabilities, a row per record and a column per λ. A DataFrame's columns are matched by name."""
+        chances = expit(self.intercepts + new_matrix(X, self.names) @ self.coefs.T)
+        return chances[0] if np.ndim(X) == 1 else chances
 
 
 def first_minimum(criterion: np.ndarray) -> int:
@@ -127,7 +127,10 @@ def _default_grid(largest: float, count: int, ratio: float) -> np.ndarray:
 
 
 def _checked_grid(lambdas: Any) -> np.ndarray:
-    grid = np.atleast_1d(np.asarray(lambdas, float))
+    try:
+        grid = np.atleast_1d(np.asarray(lambdas, float))
+    except (TypeError, ValueError):
+        grid = np.empty(0)
     if (
         grid.ndim != 1
         or not len(grid)
@@ -154,10 +157,31 @@ def path_problem(
     return PathProblem(data, numbers, PENALTIES[penalty](gamma))
 
 
+def problem_as_given(
+    X: Any, data: Binomial, groups: Any, penalty: str, gamma: float, unpenalized: Iterable[Any]
+) -> PathProblem:
+    """`path_problem` for a caller's labels, among which 0 is not penalized unless `unpenalized` says otherwise."""
+    labels = list(by_column(groups, "groups", X))
+    free = [unpenalized] if isinstance(unpenalized, str) else list(unpenalized)
+    if any(
+        np.ndim(label) or label is None or label != label for label in labels if not isinstance(label, tuple)
+    ):
+        raise InputError("groups needs one label, such as a number or a name, for each column of X.")
+    zeros = [label for label in labels if str(label) in ("0", "0.0")]
+    if zeros and len(zeros) < len(labels) and not free and not isinstance(groups, range):
+        free = zeros
+        warn(
+            f"Group 0 is not penalized, as in grpreg, so the model always has "
+            f"{listing(name for name, label in zip(data.names, labels, strict=False) if label in zeros)}. To "
+            "penalize it, number the groups from 1. To confirm it, pass unpenalized=[0]."
+        )
+    return path_problem(data, labels, penalty, gamma, free)
+
+
 def group_path(
     X: Any,
     y: Any,
-    groups: Sequence[Any],
+    groups: Sequence[Any] | Mapping[Any, Any],
     penalty: str = "cmcp",
     gamma: float = 3,
     lambdas: Any = None,
@@ -175,7 +199,8 @@ def group_path(
     X, y, trials : arrays
         The columns, without an intercept, and 0/1 outcomes or events out of `trials`.
     groups : sequence
-        Any label for each column. Groups named in `unpenalized` are always in the model.
+        Any label for each column, or a dict of them by name. Groups named in `unpenalized` are always in the
+        model. If it names none, group 0 is, as in grpreg, with a warning; but a `range` only counts the columns.
     penalty : {"cmcp", "grmcp", "grlasso"}
         Composite MCP, which selects within groups too; group MCP; or the group lasso.
     lambdas : array, optional
@@ -192,8 +217,7 @@ def group_path(
     >>> path.coefs[path.bic.argmin()] != 0
     array([ True, False, False])
     """
-    problem = path_problem(binomial(X, y, trials), groups, penalty, gamma, unpenalized)
+    problem = problem_as_given(X, binomial(X, y, trials), groups, penalty, gamma, unpenalized)
     path = problem.solve(lambdas, n_lambdas, lambda_ratio, tolerance)
-    for message in filter(None, [*problem.oddities(), path.stopped]):
-        warnings.warn(message, TankfitWarning, stacklevel=2)
+    warn(*problem.oddities(), path.stopped)
     return path

@@ -34,6 +34,8 @@ def matrix(formula):
         ("x*z", [ONE, x, z, x * z]),
         ("(x + z + k)^2 - z:k", [ONE, x, z, k, x * z, x * k]),
         ("x - 1", [x]),
+        ("-1 + x", [x]),
+        ("0 + x*z - z:x - 1", [x, z]),
         ("0 + g", [g == "a", g == "b", g == "c"]),
         ("g/x", [ONE, g == "b", g == "c", *(x * (g == level) for level in "abc")]),
         ("I(x^2) + I(z**2) + {k**2}", [ONE, x**2, z**2, k**2]),
@@ -76,7 +78,13 @@ def test_yes_and_no_may_be_compared_as_words():
         ("cbind(y, k - y) ~ x", "events/trials"),
         ("y = x z", "y ~ x + C(g)"),
         ("y ~ x z", "Join terms with +"),
-        ("y ~ .", "Join terms with +"),
+        ("y ~ x-z", "`x-z`"),
+        ("y ~ -x + z", "removes a term"),
+        ("y ~ x - offset(z)", "removes a term"),
+        ("y ~ x--z", "run of columns"),
+        ("y ~ x*(z - 1)", "I(x - 1)"),
+        ("y ~ x + 0*z", "inside I()"),
+        ("y #2 ~ x", "back quotes"),
         ("y ~ x + (1|g)", "not supported"),
         ("y ~ x > 2", "inside I()"),
         ("y ~ LOG(x)", "Did you mean log?"),
@@ -143,6 +151,7 @@ WRAPPED = st.recursive(
     CODE, lambda inner: st.builds(str.replace, st.sampled_from(WRAPS), st.just("@"), inner)
 )
 PIECES = [
+    "x-",
     *"xzgky+-*/:^~(){}[]`'\",.=|<\\#012 \n\0é",
     "I(",
     "C(",
