@@ -27,7 +27,7 @@ def unquoted_headings(formula: str, headings: Collection[str]) -> list[str]:
         if not whole or re.search(r"\w \w|[-+]\s*\d+$", heading):
             raise InputError(
                 f"The formula takes {heading} apart, but the table has a column of that name. Put it in back "
-                f"quotes: `{heading}`. In a shell, put the whole formula in 'single quotes'."
+                f"quotes: `{heading}`. In bash or PowerShell, put the whole formula in 'single quotes'."
             )
         notes.append(
             f"In the formula, {heading} is worked out from {' and '.join(parts)}. For the column of that name, "
