@@ -6,7 +6,8 @@ import os
 import reprlib
 import types
 from collections import abc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar, Union, get_args, get_origin, get_type_hints
 
@@ -37,12 +38,8 @@ def checked(function: Callable[Parameters, Returned]) -> Callable[Parameters, Re
     @wraps(function)
     def call(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Returned:
         bound = _bound(function.__name__, signature, args, kwargs)
-        try:
+        with blaming(function, bound.arguments):
             return function(*bound.args, **bound.kwargs)
-        except (TypeError, LookupError, AttributeError, ValueError, OverflowError) as error:
-            if not isinstance(error, TankfitError):
-                _blame(function, bound, error)
-            raise
 
     return call
 
@@ -68,15 +65,23 @@ def _bound(name: str, signature: inspect.Signature, args: Any, kwargs: Any) -> i
     return bound
 
 
-def _blame(function: Callable[..., Any], bound: inspect.BoundArguments, error: Exception) -> None:
-    hints = get_type_hints(function)
-    faults = [
-        f"{key} is {_shown(value)}. Give {_described(hints[key])}."
-        for key, value in bound.arguments.items()
-        if not _fits(value, hints.get(key, Any))
-    ]
-    if faults:
-        raise InputError(f"{function.__name__}: {' '.join(faults)}") from error
+@contextmanager
+def blaming(function: Callable[..., Any], arguments: Mapping[str, Any]) -> Iterator[None]:
+    """Put a failure down to the arguments that are not of the types which `function` states, if any are not."""
+    try:
+        yield
+    except TankfitError:
+        raise
+    except (TypeError, LookupError, AttributeError, ValueError, OverflowError) as error:
+        hints = get_type_hints(function)
+        faults = [
+            f"{key} is {_shown(value)}. Give {_described(hints[key])}."
+            for key, value in arguments.items()
+            if not _fits(value, hints.get(key, Any))
+        ]
+        if not faults:
+            raise
+        raise InputError(f"{function.__qualname__.removesuffix('.__init__')}: {' '.join(faults)}") from error
 
 
 def _fits(value: Any, hint: Any) -> bool:

@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets, type_of_target
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from tankfit.arguments import blaming
 from tankfit.errors import InputError, listing, warn
 from tankfit.stats.logistic.firth import fit_logit
 from tankfit.stats.logistic.inputs import Binomial, aligned, binomial, named_columns, refuse_factors, vector
@@ -27,6 +28,16 @@ class _BinaryLogit(ClassifierMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = False
         return tags
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """A weight of 2 counts a row twice, as SAS's FREQ does, but in one fold. Weights need not be whole."""
+        data = self._checked(X, y, sample_weight)
+        with blaming(type(self).__init__, self.get_params()):
+            self._fit(data, X)
+        return self
+
+    def _fit(self, data: Binomial, X: Any) -> None:
+        raise NotImplementedError
 
     def _checked(self, X: Any, y: Any, sample_weight: Any) -> Binomial:
         """The rows that have weight, each as that many trials."""
@@ -81,9 +92,7 @@ class FirthLogit(_BinaryLogit):
         self.flic = flic
         self.max_iter = max_iter
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """A weight of 2 counts a row twice, as SAS's FREQ does. Weights need not be whole."""
-        data = self._checked(X, y, sample_weight)
+    def _fit(self, data: Binomial, X: Any) -> None:
         first = 0 if self.fit_intercept else 1
         own = [f"`{name}`" if name == "Intercept" and self.fit_intercept else name for name in data.names]
         design, names = np.c_[np.ones(len(data.X)), data.X][:, first:], ["Intercept", *own][first:]
@@ -97,7 +106,6 @@ class FirthLogit(_BinaryLogit):
         coefficients[np.add(kept, first)] = self.fit_.coefficients
         self.intercept_, self.coef_ = coefficients[:1], coefficients[None, 1:]
         self.n_iter_ = self.fit_.maximum.iterations
-        return self
 
 
 class GroupMCPLogit(_BinaryLogit):
@@ -128,13 +136,11 @@ class GroupMCPLogit(_BinaryLogit):
         self.random_state = random_state
         self.unpenalized = unpenalized
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """A weight of 2 counts a row twice, in the criteria too. A row stays whole in one fold."""
-        data = self._checked(X, y, sample_weight)
+    def _fit(self, data: Binomial, X: Any) -> None:
         groups = range(len(data.names)) if self.groups is None else self.groups
         problem = problem_as_given(X, data, groups, self.penalty, self.gamma, self.unpenalized)
         if self.criterion == "cv":
-            folds = aligned(self.folds, "folds", X, y)
+            folds = aligned(self.folds, "folds", X)
             found = validated(problem, folds, self.repeats, None, None, self.random_state, 1)
             self.path_, best = found.path, found.best
         elif self.criterion in ("aic", "bic", "gcv"):
@@ -146,4 +152,3 @@ class GroupMCPLogit(_BinaryLogit):
         self.lambda_ = float(self.path_.lambdas[best])
         self.intercept_, self.coef_ = self.path_.intercepts[[best]], self.path_.coefs[[best]]
         self.support_ = self.coef_[0] != 0
-        return self

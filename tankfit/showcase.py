@@ -10,6 +10,7 @@ import pandas as pd
 
 import tankfit
 from tankfit import parallel
+from tankfit.arguments import checked
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.cpr.refit.workflow import RefitResult
 from tankfit.data.recipes import RecipeSource
@@ -111,6 +112,7 @@ _STEPS = {
 
 
 # The example is slow, so the browser test runs it, and opens the reports that it writes.
+@checked
 def demo(
     folder: str | os.PathLike[str] = "tankfit-demo",
     *,

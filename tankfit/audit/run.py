@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 
 import pandas as pd
 
+from tankfit.arguments import checked
 from tankfit.audit import head_puncture, liu2014, liu_hong, tih, twp17
 from tankfit.audit.checks import UNEXPECTED
 from tankfit.data.recipes import bundled_recipes
@@ -33,6 +34,7 @@ class AuditResult(Result):
         return not (self.frames["checks"]["status"] == UNEXPECTED).any()
 
 
+@checked
 def run_audit(recipe: str | None = None) -> AuditResult:
     """Recompute every checkable figure of the papers, or of those behind one bundled `recipe`.
 

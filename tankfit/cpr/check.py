@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
+from tankfit.arguments import checked
 from tankfit.cpr.model.car_model import load_model
 from tankfit.cpr.model.features import source_columns
 from tankfit.cpr.recipe import CprRecipe
@@ -37,6 +38,7 @@ class CheckResult(Result):
         return {"suggested-recipe.toml": f"{header}\n{self.mapping}\n"} if self.mapping else {}
 
 
+@checked
 def check(
     extract: Sources, *, recipe: RecipeSource = None, sheet: str | int | None = None, strict: bool = False
 ) -> CheckResult:

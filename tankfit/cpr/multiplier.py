@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from tankfit.arguments import checked
 from tankfit.errors import InputError
 from tankfit.results import Provenance, Result, announce
 
@@ -18,6 +19,7 @@ class MultiplierResult(Result):
     kind = "multiplier"
 
 
+@checked
 def fra_multiplier(
     fra_losses: int, fra_cars: int, tcad_losses: int, tcad_cars: int, levels: Sequence[float] = (0.95, 0.99)
 ) -> MultiplierResult:

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import expit
 
 from tankfit import limits, published
+from tankfit.arguments import checked
 from tankfit.cpr.model import terms
 from tankfit.cpr.model.car_model import BIN_EDGES, CprModel, ModelSource, load_model
 from tankfit.cpr.model.features import COMPONENTS, PRESSURE_CLASSES, STEELS, source_columns
@@ -46,6 +47,7 @@ class SimulationResult(Result):
     extract: pd.DataFrame
 
 
+@checked
 def simulate(
     file: str | os.PathLike[str] | None = None,
     records: int | None = None,

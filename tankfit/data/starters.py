@@ -6,6 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from tankfit.arguments import checked
 from tankfit.data.recipes import bundled_recipes
 from tankfit.data.tables.schema import Field, load_schema
 from tankfit.errors import InputError, listing, suggestion
@@ -14,6 +15,7 @@ from tankfit.files import bundled, write_new
 _CHECKED_ROWS = 50_000
 
 
+@checked
 def write_template(file: str | os.PathLike[str], overwrite: bool = False) -> Path:
     """Write an Excel workbook with an extract's headings, lists to pick from, and a sheet of explanations.
 
@@ -46,6 +48,7 @@ def write_template(file: str | os.PathLike[str], overwrite: bool = False) -> Pat
     return path
 
 
+@checked
 def write_counts(file: str | os.PathLike[str], overwrite: bool = False) -> Path:
     """Write a small table of invented accidents, to try `validate` and `update` on or to type your own over.
 
@@ -70,6 +73,7 @@ def _cell_format(field: Field) -> dict[str, Any]:
     return {"num_format": {"date": "yyyy-mm-dd", "string": "@"}.get(field.type, "General")}
 
 
+@checked
 def write_recipe(file: str | os.PathLike[str], name: str | None = None, overwrite: bool = False) -> Path:
     """Copy a bundled recipe, with its comments.
 

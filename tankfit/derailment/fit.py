@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tankfit import published
+from tankfit.arguments import checked
 from tankfit.cpr.records.fra_reports import among
 from tankfit.data.formulas.formula import Formula
 from tankfit.data.recipes import RecipeSource
@@ -42,6 +43,7 @@ class DerailmentFit(Result):
         return {FILE_NAME: self.model.to_json()}
 
 
+@checked
 def fit_derailments(
     reports: Source | Sequence[Source],
     *,

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import expit
 
 from tankfit import published
+from tankfit.arguments import checked
 from tankfit.data.recipes import RecipeSource
 from tankfit.data.tables.reader import Source
 from tankfit.data.tables.schema import Field, load_schema
@@ -48,6 +49,7 @@ class ReleaseFit(Result):
         return {"posterior.nc": self.draws.to_netcdf} if self.draws else {}
 
 
+@checked
 def fit_releases(
     accidents: Source | Sequence[Source] | None = None,
     *,

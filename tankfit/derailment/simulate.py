@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tankfit import limits, published
+from tankfit.arguments import checked
 from tankfit.data.tables.schema import load_schema
 from tankfit.derailment.fra import derailed_columns
 from tankfit.derailment.recipe import ALL_CAUSES, DerailmentRecipe
@@ -13,6 +14,7 @@ from tankfit.errors import InputError
 _OTHER_CAUSE = "M599"  # FRA's code for other miscellaneous causes.
 
 
+@checked
 def simulate_reports(trains: int = 1500, seed: int = 0) -> pd.DataFrame:
     """Invented main-line freight derailments under FRA's legacy headings, marked as synthetic.
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from tankfit.arguments import checked
 from tankfit.cpr.model.car_model import CprModel, ModelSource, load_model
 from tankfit.data.recipes import RecipeSource
 from tankfit.data.tables.reader import Source
@@ -32,6 +33,7 @@ class TrainReleases(Result):
     kind = "train"
 
 
+@checked
 def train_releases(
     consist: Source | None = None,
     *,

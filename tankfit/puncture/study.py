@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
+from tankfit.arguments import checked
 from tankfit.cpr.model.car_model import PUBLISHED, CprModel, ModelSource, load_model
 from tankfit.data.recipes import RecipeSource
 from tankfit.data.tables.reader import Source
@@ -55,6 +56,7 @@ class PunctureResult(Result):
         return files
 
 
+@checked
 def puncture_probability(
     recipe: RecipeSource = None,
     *,

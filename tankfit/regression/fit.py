@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from tankfit.arguments import checked
 from tankfit.data.formulas.formula import Formula, parse_factor
 from tankfit.data.recipes import RecipeSource
 from tankfit.data.tables.reader import Source
@@ -58,6 +59,7 @@ class FitResult(Result):
     def cov_params(self) -> pd.DataFrame:
         return self.logit.cov_params()
 
+    @checked
     def conf_int(self, alpha: float = 0.05, method: str = "wald") -> pd.DataFrame:
         """Wald limits, or with ``method="profile"`` profile-likelihood limits."""
         return self.logit.conf_int(alpha, method)
@@ -87,6 +89,7 @@ class FitResult(Result):
         return "\n".join([self.provenance.settings["formula"], self.logit.summary(), *self.warnings])
 
 
+@checked
 def fit(
     formula: str,
     data: Source | Sequence[Source],

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from tankfit.arguments import checked
 from tankfit.files import guard_inputs, write_together
 from tankfit.report.drawing import Pictures
 from tankfit.report.layout import page_of
@@ -16,6 +17,7 @@ from tankfit.results import Attachment, Result
 _SUMMARIZED = ("refit", "validate", "update")
 
 
+@checked
 def save(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
     """Write report.html, tables.xlsx, results.json and any fitted model, all or nothing.
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tankfit import limits
+from tankfit.arguments import checked
 from tankfit.cpr.model.car_model import CprModel, ModelSource, load_model
 from tankfit.cpr.model.features import COMPONENTS, source_columns
 from tankfit.data.recipes import RecipeSource
@@ -43,6 +44,7 @@ class DesignResult(Result):
     fixed_weight: float
 
 
+@checked
 def design_frontier(
     recipe: RecipeSource = None,
     *,

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tankfit import limits
+from tankfit.arguments import checked
 from tankfit.cpr.model.car_model import CprModel, ModelSource, load_model
 from tankfit.cpr.model.standard_cars import average_accident
 from tankfit.data.recipes import RecipeSource
@@ -34,6 +35,7 @@ class RiskResult(Result):
     miles: float
 
 
+@checked
 def route_risk(
     route: Source | Sequence[Source] | None = None,
     *,

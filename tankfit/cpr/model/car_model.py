@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field, PrivateAttr
 
 from tankfit import published
+from tankfit.arguments import checked
 from tankfit.cpr.model import terms
 from tankfit.cpr.model.component import ComponentModel
 from tankfit.cpr.model.features import COMPONENTS, HEAD_PROTECTION, STEELS, Component
@@ -89,6 +90,7 @@ class CprModel(Saved, Displayed):
 ModelSource = str | os.PathLike[str] | CprModel | Result | None
 
 
+@checked
 def load_model(source: ModelSource = None) -> CprModel:
     """The published model (``twp17``, the default), a model.json or its folder, or a result's model.
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from tankfit.arguments import checked
 from tankfit.cpr.model import quantity
 from tankfit.cpr.model.car_model import ModelSource, load_model
 from tankfit.cpr.model.features import COMPONENTS
@@ -34,6 +35,7 @@ class ReleaseResult(Result):
     kind = "cpr"
 
 
+@checked
 def release_probability(
     cars: Sources | None = None,
     *,

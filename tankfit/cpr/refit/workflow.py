@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
+from tankfit.arguments import checked
 from tankfit.cpr.model.car_model import CprModel, Losses, ModelSource, load_model
 from tankfit.cpr.model.component import ComponentModel
 from tankfit.cpr.model.quantity import SOURCES
@@ -49,6 +50,7 @@ class RefitResult(Result):
         return {"model.json": self.model.to_json()}
 
 
+@checked
 def refit(
     extract: Sources,
     *,

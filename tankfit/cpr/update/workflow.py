@@ -1,5 +1,6 @@
 """`update`: tell what kind of records were given, and learn from them what they can teach."""
 
+from tankfit.arguments import checked
 from tankfit.cpr.model.car_model import ModelSource, load_model
 from tankfit.cpr.predict.fleet import Mix, assumed_fleet, refuse_needless_fleet
 from tankfit.cpr.recipe import CprRecipe
@@ -14,6 +15,7 @@ from tankfit.data.recipes import RecipeSource
 from tankfit.results import announce
 
 
+@checked
 def update(
     extract: Sources,
     model: ModelSource = None,

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, expit, ndtri
 
+from tankfit.arguments import checked
 from tankfit.display import Displayed
 from tankfit.errors import InputError, counted, listing, warn
 from tankfit.stats.logistic.inputs import Binomial, aligned, binomial, new_matrix, vector
@@ -98,6 +99,7 @@ class LogitFit(Displayed):
     def cov_params(self) -> pd.DataFrame:
         return pd.DataFrame(self.root @ self.root.T, self.data.names, self.data.names)
 
+    @checked
     def conf_int(self, alpha: float = 0.05, method: str = "wald") -> pd.DataFrame:
         """Wald or profile-likelihood limits. One that does not converge is NaN, with a warning."""
         if method not in ("wald", "profile") or not 0 < alpha < 1:
@@ -215,6 +217,7 @@ def _flic_shift(fit: LogitFit) -> np.ndarray:
     return shift
 
 
+@checked
 def firth(
     X: Any,
     y: Any,

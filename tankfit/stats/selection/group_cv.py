@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tankfit import parallel
+from tankfit.arguments import checked
 from tankfit.errors import InputError, counted, warn
 from tankfit.stats.logistic.inputs import Binomial, aligned, binomial
 from tankfit.stats.selection.group_path import GroupPath, PathProblem, first_minimum, problem_as_given
@@ -134,6 +135,7 @@ def repeated_folds(data: Binomial, clusters: np.ndarray, folds: int, repeats: in
     return np.array([assign_folds(data, clusters, folds, rng) for _ in range(repeats)])
 
 
+@checked
 def group_cv(
     X: Any,
     y: Any,
@@ -186,7 +188,10 @@ def validated(
 
 
 def _codes(labels: Any, name: str, rows: int) -> np.ndarray:
-    codes = pd.factorize(np.atleast_1d(labels).ravel(), sort=True)[0]
+    try:
+        codes = pd.factorize(np.ravel(labels), sort=True)[0]
+    except (TypeError, ValueError):
+        codes = np.empty(0, int)
     if codes.shape != (rows,) or codes.min() < 0 or codes.max() == 0:
         raise InputError(
             f"{name} needs a label for each of the {rows} rows, and at least two different ones."

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, xlogy
 
+from tankfit.arguments import checked
 from tankfit.errors import InputError, listing, warn
 from tankfit.stats.logistic.inputs import Binomial, binomial, by_column, new_matrix
 from tankfit.stats.selection.group_solver import Solver
@@ -178,6 +179,7 @@ def problem_as_given(
     return path_problem(data, labels, penalty, gamma, free)
 
 
+@checked
 def group_path(
     X: Any,
     y: Any,
