@@ -2,11 +2,13 @@
 
 import contextlib
 import errno
+import gc
 import logging
 import os
 import shutil
 import sys
 import time
+import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 
@@ -92,6 +94,7 @@ def _staging(folder: Path, names: Iterable[str]) -> Iterator[Path]:
         behind = (one for one in (error, error.__cause__, error.__context__) if isinstance(one, OSError))
         if (cause := next(behind, None)) is None:
             raise
+        _discard_writer(error, cause)
         raise TankfitError(
             f"Could not write to {folder}: {cause.strerror or cause}. Earlier results there are unchanged. "
             + _remedy(cause)
@@ -100,6 +103,17 @@ def _staging(folder: Path, names: Iterable[str]) -> Iterator[Path]:
         for place in new:
             with contextlib.suppress(OSError):
                 place.rmdir()
+
+
+def _discard_writer(*errors: BaseException) -> None:
+    """A writer that failed tries to finish its files when it is collected, and prints a traceback for each."""
+    hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
+    try:
+        for error in errors:
+            traceback.clear_frames(error.__traceback__)
+        gc.collect()
+    finally:
+        sys.unraisablehook = hook
 
 
 def _check_replaceable(path: Path) -> None:

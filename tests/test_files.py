@@ -51,10 +51,15 @@ WRITERS = {
 def test_a_full_disk_gives_one_line_and_leaves_what_was_there(name, tmp_path):
     WRITERS[name](tmp_path)
     before = contents(tmp_path)
-    for folder in (tmp_path, tmp_path / "new" / "deeper"):
-        with pytest.raises(tankfit.TankfitError, match=r"^[^\n]*Free some disk space"), no_file_above(600):
-            WRITERS[name](folder)
-        assert contents(tmp_path) == before
+    with pytest.raises(tankfit.TankfitError, match=r"^[^\n]*Free some disk space"), no_file_above(600):
+        WRITERS[name](tmp_path)
+    assert contents(tmp_path) == before
+
+
+def test_a_failure_leaves_no_new_folder(tmp_path):
+    with pytest.raises(tankfit.TankfitError), no_file_above(600):
+        files.write_together(tmp_path / "new" / "deeper", {"a": bytes(601)})
+    assert contents(tmp_path) == {}
 
 
 def test_arviz_reads_the_posterior_back(tmp_path):

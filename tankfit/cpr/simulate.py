@@ -233,7 +233,8 @@ def _write(extract: pd.DataFrame, path: Path, overwrite: bool) -> None:
         )
     if path.suffix.lower() == ".xlsx":
         limits.enforce(len(extract), 1_048_575, path.name, "rows in a worksheet", "Write a .csv file.")
-        write_new(path, lambda place: extract.to_excel(place, index=False, engine="xlsxwriter"), overwrite)
+        engine = {"engine": "xlsxwriter", "engine_kwargs": {"options": {"in_memory": True}}}
+        write_new(path, lambda place: extract.to_excel(place, index=False, **engine), overwrite)
     elif path.suffix.lower() in (".csv", ".txt", ".gz"):
         packing = {"method": "gzip", "mtime": 0} if path.suffix.lower() == ".gz" else None
         write_new(path, lambda place: extract.to_csv(place, index=False, compression=packing), overwrite)
