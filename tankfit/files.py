@@ -3,7 +3,6 @@
 import contextlib
 import errno
 import gc
-import logging
 import os
 import shutil
 import sys
@@ -23,18 +22,6 @@ def bundled(folder: str) -> Path:
     """`data_schemas`, `recipes` or `examples`: inside the package in a wheel, beside it in a checkout."""
     package = Path(__file__).parent
     return package / folder if (package / folder).is_dir() else package.parent / folder
-
-
-@contextlib.contextmanager
-def quiet_matplotlib() -> Iterator[None]:
-    """Around Matplotlib's import. With no room in the home folder it manages without, but complains at length."""
-    logger = logging.getLogger("matplotlib")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
 
 
 def guard_inputs(targets: Iterable[Path], inputs: Iterable[Path]) -> None:

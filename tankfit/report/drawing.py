@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tankfit.files import quiet_matplotlib
+from tankfit.display import quiet_matplotlib
 from tankfit.report.layout import Figure
 
 #: Okabe and Ito's palette, which readers with any common colour blindness can tell apart.

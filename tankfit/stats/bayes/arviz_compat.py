@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tankfit.files import quiet_matplotlib
+from tankfit.display import quiet_matplotlib
 
 
 def _arviz() -> tuple[Any, bool]:
