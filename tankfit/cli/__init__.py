@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 import tankfit
-from tankfit.cli.help import JOBS, CommandsByJob, OptionsBySubject, module_of
+from tankfit.cli.help import JOBS, CommandsByJob, module_of
+from tankfit.cli.reading import Command
 from tankfit.cli.streams import guarded
 from tankfit.errors import InputError, TankfitError
 
@@ -41,7 +42,7 @@ def build_app() -> typer.Typer:
     app.callback()(_root)
     for name in chain.from_iterable(JOBS.values()):
         command = module_of(name).command
-        app.command(name, cls=OptionsBySubject, short_help=command.__doc__.splitlines()[0])(command)
+        app.command(name, cls=Command, short_help=command.__doc__.splitlines()[0])(command)
     return app
 
 
@@ -49,7 +50,8 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command. The exit status is 0 when done, 2 when the input is refused, and 1 otherwise."""
     try:
         with guarded():
-            build_app()(arguments, prog_name="tankfit")
+            # typer would expand a formula's * on Windows. The reader expands the wildcards of files itself.
+            build_app()(arguments, prog_name="tankfit", windows_expand_args=False)
     except SystemExit as stop:
         if stop.code == 130:
             _fail("interrupted. Earlier results are unchanged.", 1)

@@ -34,7 +34,9 @@ def expand(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
         matches = [pattern]
         if not os.path.exists(pattern) and re.search(r"[*?\[]", pattern):
             # To Windows [ is no wildcard, and Excel leaves a ~$ lock file beside a workbook that it has open.
-            named = glob.glob(pattern.replace("[", "[[]")) or glob.glob(pattern)
+            named = glob.glob(pattern.replace("[", "[[]"), recursive=True) or glob.glob(
+                pattern, recursive=True
+            )
             matches = sorted(name for name in named if not Path(name).name.startswith("~$"))
             if not matches:
                 raise InputError(f"No file matches {pattern}. Check the folder and the spelling.")

@@ -50,8 +50,12 @@ def command(
 def _pair(text: str | None) -> tuple[float, float] | None:
     if text is None:
         return None
+    from tankfit.data.quantities import quantity
+
     try:
-        weight, cpr = map(float, re.split(r"[,:;\s]+", text.strip()))
+        weight, cpr = map(
+            quantity, re.split(r"\s*[:;]\s*" if re.search("[:;]", text) else r"[,\s]+", text.strip())
+        )
     except ValueError:
         raise InputError(
             f"--weights is {text!r}. Give two numbers, for weight and for CPR, as in 1,2.5."

@@ -11,6 +11,7 @@ from tankfit.cpr.model.standard_cars import named_car
 from tankfit.cpr.recipe import Counts
 from tankfit.cpr.records.extract import Sources
 from tankfit.cpr.records.kinds import KINDS, Kind
+from tankfit.data.quantities import quantity
 from tankfit.data.recipes import Recipe
 from tankfit.data.tables.schema import load_schema
 from tankfit.data.tables.table import load_table
@@ -98,7 +99,7 @@ def _mix(car: Mix) -> dict[str, float]:
     for text in texts:
         name, equals, share = (part.strip() for part in str(text).partition("="))
         try:
-            value = float(share.removesuffix("%")) / (100 if share.endswith("%") else 1) if equals else 1.0
+            value = quantity(share, "fraction") if equals else 1.0
         except ValueError:
             value = np.nan
         if not 0 <= value <= 1 or (len(texts) > 1 and not equals):
