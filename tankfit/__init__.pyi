@@ -27,8 +27,8 @@ from tankfit.derailment.fit import fit_derailments as fit_derailments
 from tankfit.derailment.releases import ReleaseFit as ReleaseFit
 from tankfit.derailment.releases import fit_releases as fit_releases
 from tankfit.derailment.simulate import simulate_reports as simulate_reports
-from tankfit.derailment.train import TrainReleases as TrainReleases
-from tankfit.derailment.train import train_releases as train_releases
+from tankfit.derailment.trains.workflow import TrainReleases as TrainReleases
+from tankfit.derailment.trains.workflow import train_releases as train_releases
 from tankfit.errors import InputError as InputError
 from tankfit.errors import TankfitError as TankfitError
 from tankfit.errors import TankfitWarning as TankfitWarning

@@ -14,6 +14,7 @@ from tankfit.arguments import checked
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.cpr.refit.workflow import RefitResult
 from tankfit.data.recipes import RecipeSource
+from tankfit.derailment.trains.workflow import train_releases
 from tankfit.errors import TankfitWarning
 from tankfit.files import write_together
 from tankfit.report.save import save
@@ -94,7 +95,7 @@ _STEPS = {
         "How many cars of a train release?",
         _PUBLISHED,
         "train --recipe liu2014",
-        lambda *_: tankfit.train_releases(recipe="liu2014"),
+        lambda *_: train_releases(recipe="liu2014"),
     ),
     "puncture": _Step(
         "Can the puncture physics follow TWP-17?",

@@ -10,9 +10,9 @@ from tankfit import published
 from tankfit.audit.checks import Check, compare, explain, from_rounded, not_checkable
 from tankfit.cpr.model.car_model import load_model
 from tankfit.cpr.predict.scores import Scores
-from tankfit.derailment.consist import design
 from tankfit.derailment.recipe import DerailmentRecipe
-from tankfit.derailment.train import train_releases
+from tankfit.derailment.trains.consist import design
+from tankfit.derailment.trains.workflow import train_releases
 from tankfit.errors import TankfitWarning
 
 _PAPER = "Liu, Saat and Barkan (2014)"

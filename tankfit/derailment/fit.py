@@ -15,10 +15,10 @@ from tankfit.data.recipes import RecipeSource
 from tankfit.data.tables.reader import Source
 from tankfit.derailment.dependence import covariate_columns, covariate_formula, fit_dependence, unusable
 from tankfit.derailment.fra import Study, check_columns, read_study
-from tankfit.derailment.model import FILE_NAME, CauseModel, DerailmentModel, Severity
+from tankfit.derailment.model import FILE_NAME, CauseModel, Covariances, DerailmentModel, Severity
 from tankfit.derailment.pod import fit_pod
 from tankfit.derailment.recipe import ALL_CAUSES, DerailmentRecipe, Fitting
-from tankfit.derailment.severity import fit_severity
+from tankfit.derailment.severity import PARAMETERS, fit_severity
 from tankfit.errors import InputError, listing, suggestion
 from tankfit.results import Attachment, Provenance, Result, announce, concat, stack
 from tankfit.stats.counts.ascent import NotEstimable
@@ -28,6 +28,7 @@ Tables = dict[str, pd.DataFrame]
 _PROMISED = {
     "pod": ["cause", "n", "method", "a", "b"],
     "severity": ["cause", "method", "term", "estimate", "se", "n"],
+    "severity_covariance": ["cause", "method", "term", *PARAMETERS],
     "dependence": ["model", "p", "alpha", "loglik"],
 }
 
@@ -197,6 +198,17 @@ def _comparison(frames: Tables) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["model", "cause", "quantity", "published", "estimate", "se"])
 
 
+def _covariances(frames: Tables, cause: str) -> Covariances:
+    pod = {}
+    for row in frames["pod"].query("cause == @cause").itertuples():
+        shapes = np.array([[row.a_se**2, row.ab_covariance], [row.ab_covariance, row.b_se**2]])
+        pod[row.method] = (shapes / np.outer([row.a, row.b], [row.a, row.b])).tolist()
+    severity = frames["severity_covariance"].query("cause == @cause").groupby("method")
+    return Covariances(
+        pod=pod, severity={method: rows[list(PARAMETERS)].to_numpy().tolist() for method, rows in severity}
+    )
+
+
 def _model(frames: Tables, spans: dict[str, dict[str, pd.Series]], provenance: Provenance) -> DerailmentModel:
     causes = {}
     for cause, values in spans.items():
@@ -215,6 +227,7 @@ def _model(frames: Tables, spans: dict[str, dict[str, pd.Series]], provenance: P
     alpha = frames["dependence"]["alpha"].iloc[-1] if len(frames["dependence"]) else np.inf
     return DerailmentModel(
         causes=causes,
+        covariances={cause: _covariances(frames, cause) for cause in causes},
         alpha=alpha if np.isfinite(alpha) else None,
         synthetic=provenance.synthetic,
         provenance=provenance.as_dict(),

@@ -37,8 +37,12 @@ def derailed_columns() -> list[str]:
 
 
 def check_columns(recipe: DerailmentRecipe, more: Sequence[str] = ()) -> None:
-    """One recipe serves three kinds of file, so it may map the columns of any."""
-    known = [name for schema in ("fra", "releases", "consist") for name in load_schema(schema).by_name]
+    """One recipe serves four kinds of file, so it may map the columns of any."""
+    known = [
+        name
+        for schema in ("fra", "releases", "consist", "train_route")
+        for name in load_schema(schema).by_name
+    ]
     check_recipe_columns(recipe, [*known, *more])
 
 

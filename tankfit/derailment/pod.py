@@ -19,13 +19,16 @@ def fit_pod(trains: pd.DataFrame, replicates: int, rng: np.random.Generator) -> 
             *beta.shapes,
             *np.sqrt(np.diag(beta.cov)),
             sample.loglik("beta", np.log(beta.shapes)),
+            beta.cov[0, 1],
         )
         for method, beta in betas.items()
     ]
     plain = sample.plain_ks("beta", np.log(betas["moments"].shapes))
     tests = (len(trains), *plain, *sample.bootstrap_ks(betas["interval_mle"], replicates, rng))
     return {
-        "pod": pd.DataFrame(estimates, columns=["n", "method", "a", "b", "a_se", "b_se", "loglik"]),
+        "pod": pd.DataFrame(
+            estimates, columns=["n", "method", "a", "b", "a_se", "b_se", "loglik", "ab_covariance"]
+        ),
         "pod_tests": pd.DataFrame([tests], columns=["n", "ks", "ks_p", "discrete_ks", "bootstrap_p"]),
         "pod_ranking": _ranking(sample),
         "pod_fit": _by_tenth(sample, betas["interval_mle"].shapes),

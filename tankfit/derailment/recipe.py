@@ -1,18 +1,25 @@
 """The recipe that `derailment`, `releases` and `train` share. The values are in recipes/derailment.toml."""
 
+import datetime as dt
 import re
 from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from tankfit.cpr.recipe import ReportFilters
+from tankfit.data import cells
+from tankfit.data.quantities import quantity
 from tankfit.data.recipes import Recipe, Section
 from tankfit.errors import InputError, listing
 
 LONGEST_TRAIN = 300
 ALL_CAUSES = "all"
 Positive = Annotated[float, Field(gt=0)]
+Speed = Annotated[float, Field(gt=0, le=90)]
+Trains = Annotated[float, Field(gt=0, le=1_000_000)]
+#: Columns of an extract, or of the user's own, with their values.
+Columns = dict[str, str | bool | float | dt.date]
 Placement = Literal["given", "random", "least_exposed", "most_exposed"]
 
 
@@ -52,6 +59,8 @@ class Cars(Section):
     car: str
     count: int | None = Field(None, ge=1, le=LONGEST_TRAIN)
     positions: list[int] | None = Field(None, min_length=1)
+    #: What the design leaves open, such as lading_group.
+    columns: Columns = Field(default_factory=dict)
 
     @field_validator("positions", mode="before")
     @classmethod
@@ -81,11 +90,22 @@ class Train(Section):
     name: str
     length: int = Field(ge=1, le=LONGEST_TRAIN)
     locomotives: int = Field(ge=0)
-    speed: float = Field(gt=0, le=90)
+    speed: Speed
     cause: str
     first_car_loaded: bool
     cars: list[Cars] = Field(min_length=1)
     placement: Placement
+    columns: Columns = Field(default_factory=dict)
+
+
+class Traffic(Section):
+    route: str | None = None
+    trains: Trains | None = None
+
+
+class Interval(Section):
+    level: float = Field(ge=0.5, lt=1)
+    draws: int = Field(ge=100, le=10_000)
 
 
 class Method(Section):
@@ -107,7 +127,7 @@ class Method(Section):
 
 
 class Scenario(Section):
-    """Changes to the recipe's train and method."""
+    """Changes to the recipe's train, method and traffic, and to some or all of the route's segments."""
 
     name: str
     car: str | None = None
@@ -124,6 +144,36 @@ class Scenario(Section):
     cpr_position: str | None = None
     derailing: str | None = None
     dependence: str | float | None = None
+    columns: Columns | None = None
+    route: str | None = None
+    trains: Trains | None = None
+    speed_limit: Speed | None = None
+    rate_factor: float | None = Field(None, gt=0, le=1000)
+    above_density: float | None = Field(None, ge=0)
+    segments: list[str] | None = Field(None, min_length=1)
+
+    @field_validator("speed_limit", "above_density", mode="before")
+    @classmethod
+    def _with_unit(cls, given: Any, info: ValidationInfo) -> Any:
+        unit = "mph" if info.field_name == "speed_limit" else "people per square mile"
+        return quantity(given, unit, "it") if isinstance(given, str) else given
+
+    @field_validator("segments", mode="before")
+    @classmethod
+    def _listed(cls, given: Any) -> Any:
+        names = given.split(",") if isinstance(given, str) else given
+        return [cells.text(name) for name in names] if isinstance(names, list | tuple) else names
+
+    @model_validator(mode="after")
+    def _effective(self) -> Self:
+        if self.speed and self.speed_limit:
+            raise ValueError("give speed or speed_limit, not both")
+        chosen = self.above_density is not None or self.segments
+        if chosen and not (self.speed or self.speed_limit or self.rate_factor):
+            raise ValueError(
+                "above_density and segments say where a speed_limit or rate_factor applies; give one"
+            )
+        return self
 
 
 class DerailmentRecipe(Recipe):
@@ -134,6 +184,8 @@ class DerailmentRecipe(Recipe):
     posterior: Priors
     train: Train
     method: Method
+    traffic: Traffic = Traffic()
+    interval: Interval = Interval(level=0.95, draws=1000)
     designs: dict[str, dict[str, str | bool | float]] = Field(default_factory=dict)
     scenarios: list[Scenario] = Field(max_length=100)
 
@@ -149,7 +201,7 @@ class DerailmentRecipe(Recipe):
     def changed(self, where: str = "", /, **changes: Any) -> Self:
         """This recipe with keys of its sections changed, and checked again. A change of None is none."""
         sections = {}
-        for name in ("reports", "fit", "train", "method"):
+        for name in ("reports", "fit", "train", "method", "traffic"):
             section = getattr(self, name)
             try:
                 sections[name] = section.overridden(**{key: changes.get(key) for key, _ in section})

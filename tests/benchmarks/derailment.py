@@ -17,7 +17,7 @@ from tankfit.derailment.fit import fit_derailments
 from tankfit.derailment.fra import read_study
 from tankfit.derailment.recipe import DerailmentRecipe
 from tankfit.derailment.simulate import simulate_reports
-from tankfit.derailment.train import train_releases
+from tankfit.derailment.trains.workflow import train_releases
 from tests.benchmarks.timing import best_of, machine
 from tests.conftest import SHARED
 

@@ -10,7 +10,7 @@ from tankfit.cpr.model.car_model import load_model
 from tankfit.cpr.model.standard_cars import named_car
 from tankfit.cpr.predict.scores import Scores
 from tankfit.derailment.model import load_derailments
-from tankfit.derailment.train import train_releases
+from tankfit.derailment.trains.workflow import train_releases
 
 DESIGNS = ["DOT-111", "DOT-117J"]
 

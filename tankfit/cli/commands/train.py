@@ -41,18 +41,41 @@ Derailing = Annotated[
 Dependence = Annotated[
     str | None, Option("--dependence", metavar="none|fitted|ALPHA", help="Dependence between releases.")
 ]
+Columns = Annotated[
+    list[str] | None,
+    Option("--set", metavar="COLUMN=VALUE", help="For every tank car, such as lading_group=D. Repeatable."),
+]
+Route = Annotated[
+    str | None,
+    Option("--route", metavar="FILE", help="Segments: miles, train_speed, train_derailment_rate."),
+]
+Trains = Annotated[float | None, Option("--trains", metavar="N", help="Trains a year on the route.")]
+Compare = Annotated[
+    list[str] | None,
+    Option(
+        "--compare",
+        metavar="KEY=VALUE,...",
+        help="A scenario, in place of the recipe's: car, placement, speed_limit, above_density, segments, "
+        "rate_factor, route, name or any other key of one. Repeatable.",
+    ),
+]
 Alone = Annotated[bool, Option("--no-scenarios", help="Leave out the recipe's other scenarios.")]
 AlwaysStrict = Annotated[
     bool, Option("--strict", help="Always on: a consist with an invalid row is refused.")
 ]
 
 SECTIONS = {
-    "The train": ["--length", "--locomotives", "--car", "--placement"],
+    "The train": ["--length", "--locomotives", "--car", "--placement", "--set"],
+    "A year on a route": ["--route", "--trains"],
+    "Options to compare": ["--compare", "--no-scenarios"],
     "The derailment": ["--speed", "--cause", "--derailments"],
-    "The method": ["--cpr-position", "--derailing", "--dependence", "--no-scenarios"],
+    "The method": ["--cpr-position", "--derailing", "--dependence"],
 }
 EXAMPLES = {
     "80 tank cars in a train of 110": "tankfit train --length 110 --speed 40 --car DOT-111=30 --car DOT-117J=50",
+    "A year, and a speed limit in towns": (
+        "tankfit train --route route.csv --trains 150 --compare speed_limit=30,above_density=1000"
+    ),
     "Liu, Saat and Barkan's example": "tankfit train --recipe liu2014",
 }
 
@@ -76,9 +99,14 @@ def command(
     strict: AlwaysStrict = False,
     out: options.Out = None,
     as_json: options.Json = False,
+    columns: Columns = None,
+    route: Route = None,
+    trains: Trains = None,
+    compare: Compare = None,
+    seed: options.Seed = 0,
 ) -> None:
-    """How many tank cars derail and release when a train derails."""
-    from tankfit.derailment.train import train_releases
+    """How many tank cars release when a train derails, and in a year on a route."""
+    from tankfit.derailment.trains.workflow import train_releases
 
     run(
         lambda: train_releases(
@@ -97,10 +125,30 @@ def command(
             model=model,
             recipe=recipe,
             sheet=sheet,
+            route=route,
+            trains=trains,
+            compare=[_settings("--compare", text) for text in compare or []],
+            columns=_settings("--set", ",".join(columns)) if columns else None,
+            seed=seed,
         ),
         out,
         as_json,
     )
+
+
+def _settings(flag: str, text: str) -> dict[str, str]:
+    """The values of ``speed_limit=30, segments=A,B``. A comma that no new key follows is part of a value."""
+    settings: dict[str, str] = {}
+    for part in re.split(r",(?=[^,=]*=)", text):
+        name, _, value = (side.strip() for side in part.partition("="))
+        if not (name and value):
+            example = (
+                "lading_group=D" if flag == "--set" else "car=DOT-117J or speed_limit=30,above_density=1000"
+            )
+            raise InputError(f"{flag} is {text!r}. Give a name and its value, as in {example}.")
+        if settings.setdefault(name.replace("-", "_"), value) != value:
+            raise InputError(f"{flag} gives {name} twice. Give it once.")
+    return settings
 
 
 def _groups(texts: list[str]) -> dict[str, int | str]:

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tankfit.derailment.train import TrainReleases
+from tankfit.derailment.trains.workflow import TrainReleases
 from tankfit.report import fire
 from tankfit.report.drawing import BLUE, COLOURS, GREY, LINES, MARKERS, legend_below, panels
 from tankfit.report.layout import Block, Figure, Page, Section, Table, Text
+from tankfit.report.pages.derailment import train_parts as parts
+from tankfit.report.pages.derailment import train_route
 
 _PLACEMENTS = {
     "random": "placed at random",
@@ -18,7 +20,7 @@ _PLACEMENTS = {
 }
 _CHOICES = {
     "scenario": "Scenario",
-    "speed": "Speed (mph)",
+    "speed": "Speed, or its mean over a route's derailments (mph)",
     "length": "Vehicles",
     "locomotives": "Locomotives",
     "cars": "Tank cars",
@@ -31,6 +33,7 @@ _CHOICES = {
     "cpr_position": "Place that sets the CPR",
     "derailing": "Derailing",
     "alpha": "Dependence α",
+    "interval_holds": "Intervals hold the uncertainty of",
 }
 #: The scenarios' figure stops at this probability.
 _RARE = 1e-4
@@ -39,45 +42,79 @@ _MOST_LINES = 12
 
 def page(result: TrainReleases) -> Page:
     tables = result.tables()
-    scenarios = tables["scenarios"]
-    words = [Text(text) for text in _findings(scenarios)]
-    comparison = Table(
-        scenarios,
+    scenarios, on_route = tables["scenarios"], "route" in tables
+    per_derailment: list[Text | Table] = [*map(Text, _findings(result, on_route)), _comparison(result)]
+    opening = [*(train_route.findings(result) if on_route else per_derailment), parts.held(result)]
+    sections = [
+        Section("Findings", opening),
+        *(train_route.sections(result) if on_route else []),
+        *([Section("In one derailment", per_derailment)] if on_route else []),
+        Section("Tank cars derailing and releasing", _distribution(tables, parts.level(result))),
+        *([Section("Scenarios", [_scenario_figure(tables)])] if len(scenarios) > 1 and not on_route else []),
+        *([] if on_route else [Section("Gallons lost", [_gallons(result)])]),
+        *parts.extrapolation(result),
+        Section("Exposure by position", [_profile(tables["profile"])]),
+        Section("The trains and methods", [*_choices(scenarios), parts.capacity(result)]),
+    ]
+    title, lead = "Releases from a whole train", "What follows if this train derails"
+    if on_route:
+        title, lead = (
+            "Releases from a train on a route",
+            "What to expect in a year, from the route's derailment rates",
+        )
+    return Page(
+        title, f"{lead}, by Liu, Saat and Barkan's (2014) method.", opening, sections, fire.of_model(result)
+    )
+
+
+def _comparison(result: TrainReleases) -> Table:
+    scenarios = result.tables()["scenarios"]
+    return Table(
+        scenarios.assign(
+            limits=parts.spans(scenarios, "", lambda value: f"{value:.2f}"), change=parts.changes(scenarios)
+        ),
         "Tank cars releasing per derailment",
-        {"scenario": "Scenario", "mean": "Mean", "change": "Change", "none": "None", "one": "One"}
-        | {"multiple": "Two or more", "five_or_more": "Five or more", "mean_derailed": "Mean derailed"}
-        | {"extrapolated": "From extrapolated CPRs"},
-        dict.fromkeys(["none", "one", "multiple", "five_or_more"], ".1%")
-        | {"mean": ".2f", "mean_derailed": ".2f", "change": "+.0%", "extrapolated": ".0%"},
+        {
+            "scenario": "Scenario",
+            "mean": "Mean",
+            "limits": f"{parts.level(result)} interval",
+            "change": "Change",
+        }
+        | {"none": "None", "multiple": "Two or more", "five_or_more": "Five or more"}
+        | {"mean_derailed": "Mean derailed", "extrapolated": "Extrapolated"},
+        dict.fromkeys(["none", "multiple", "five_or_more"], ".1%")
+        | {"mean": ".2f", "mean_derailed": ".2f", "extrapolated": ".0%"},
         most_rows=101,
     )
-    sections = [
-        Section("Findings", [*words, comparison]),
-        Section("Tank cars derailing and releasing", _distribution(tables)),
-        *([Section("Scenarios", [_scenario_figure(tables)])] if len(scenarios) > 1 else []),
-        Section("Exposure by position", [_profile(tables["profile"])]),
-        Section("The trains and methods", _choices(scenarios)),
-    ]
-    lead = "What follows if this train derails, by Liu, Saat and Barkan's (2014) method."
-    return Page("Releases from a whole train", lead, [*words, comparison], sections, fire.of_model(result))
 
 
-def _findings(scenarios: pd.DataFrame) -> list[str]:
+def _gallons(result: TrainReleases) -> Table:
+    scenarios = result.tables()["scenarios"]
+    return Table(
+        scenarios.assign(limits=parts.spans(scenarios, "gallons_")),
+        "Gallons lost per derailment",
+        {"scenario": "Scenario", "gallons": "Mean", "limits": f"{parts.level(result)} interval"},
+        {"gallons": ",.0f"},
+        most_rows=101,
+    )
+
+
+def _findings(result: TrainReleases, on_route: bool) -> list[str]:
+    scenarios = result.tables()["scenarios"]
     train = scenarios.iloc[0]
+    where = "somewhere on the route" if on_route else f"at {train['speed']:g} mph"
+    losing = "" if np.isnan(train["gallons"]) else f", losing {parts.rough(train['gallons'])} gallons"
     texts = [
-        f"A train of {train['length']} vehicles derails at {train['speed']:g} mph (cause group "
-        f"{train['cause']}). Its tank cars, {train['cars']}, are {_PLACEMENTS[train['placement']]}. On average "
-        f"{train['mean_derailed']:.2f} of them derail and {train['mean']:.2f} release. The chance of any release "
-        f"is {1 - train['none']:.1%}, and of two or more {train['multiple']:.1%}."
+        f"A train of {train['length']} vehicles derails {where} (cause group {train['cause']}). Its tank cars, "
+        f"{train['cars']}, are {_PLACEMENTS[train['placement']]}. On average {train['mean_derailed']:.2f} of them "
+        f"derail and {train['mean']:.2f} release ({parts.level(result)} interval {train['lower']:.2f} to "
+        f"{train['upper']:.2f}){losing}. The chance of any release is {1 - train['none']:.1%}, and of two or more "
+        f"{train['multiple']:.1%}."
     ]
-    if (best := scenarios.loc[scenarios["mean"].idxmin()])["change"] < 0:
-        texts.append(
-            f"The scenario with the fewest releases is “{best['scenario']}”: {-best['change']:.0%} fewer."
-        )
-    return texts
+    return texts if on_route else texts + parts.best(scenarios)
 
 
-def _distribution(tables: dict[str, pd.DataFrame]) -> list[Block]:
+def _distribution(tables: dict[str, pd.DataFrame], level: str) -> list[Block]:
     both = tables["distribution"].join(tables["derailed"].add_prefix("derailed_"))
     shown = both.head(max(2, int(np.sum(both["derailed_at_least"] >= 0.01))))
 
@@ -96,6 +133,8 @@ def _distribution(tables: dict[str, pd.DataFrame]) -> list[Block]:
         "releases": "Tank cars",
         "probability": "Exactly so many release",
         "at_least": "At least so many",
+        "at_least_lower": f"Lower {level}",
+        "at_least_upper": f"Upper {level}",
     }
     headings |= {"derailed_probability": "Exactly so many derail", "derailed_at_least": "At least so many"}
     return [
@@ -120,6 +159,9 @@ def _scenario_figure(tables: dict[str, pd.DataFrame]) -> Figure:
             style = {"color": COLOURS[place % len(COLOURS)], "marker": MARKERS[place % len(MARKERS)]}
             line = LINES[(place + place // len(COLOURS)) % len(LINES)]
             axes.plot(rows["releases"], rows["at_least"], linestyle=line, label=name, **style)
+            if len(groups) <= parts.MOST_BANDS or not place:
+                band = rows["releases"], rows["at_least_lower"], rows["at_least_upper"]
+                axes.fill_between(*band, color=style["color"], alpha=0.15, lw=0)
         likely = [rows["releases"][rows["at_least"] >= _RARE].max() for _, rows in groups]
         axes.set(yscale="log", ylim=(_RARE, 1), xlim=(0.5, np.nanmax([2, *likely]) + 0.5))
         axes.set(xlabel="Tank cars releasing", ylabel="Probability of so many or more")
@@ -129,7 +171,7 @@ def _scenario_figure(tables: dict[str, pd.DataFrame]) -> Figure:
     some = f" The first {_MOST_LINES} scenarios are shown." if len(groups) > _MOST_LINES else ""
     return Figure(
         draw,
-        f"The chance of at least each number of releases, on a logarithmic scale. Lower is safer.{some}",
+        f"The chance of at least each number of releases, with its interval. Lower is safer.{some}",
         "A falling line for each scenario: the probability that at least so many tank cars release.",
         4.2,
     )
@@ -161,7 +203,7 @@ def _choices(scenarios: pd.DataFrame) -> list[Block]:
     common = [
         (
             heading,
-            f"{first[name]:g}"
+            f"{first[name]:.4g}"
             if name in ("speed", "alpha")
             else str(first[name]).replace("True", "yes").replace("False", "no"),
         )
@@ -173,5 +215,7 @@ def _choices(scenarios: pd.DataFrame) -> list[Block]:
     ]
     if differing:
         headings = {name: _CHOICES[name] for name in ("scenario", *differing)}
-        blocks.append(Table(scenarios, "What differs", headings, {"speed": "g", "alpha": "g"}, most_rows=101))
+        blocks.append(
+            Table(scenarios, "What differs", headings, {"speed": ".3g", "alpha": "g"}, most_rows=101)
+        )
     return blocks
