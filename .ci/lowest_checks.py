@@ -29,10 +29,10 @@ def rest():
 
     import tankfit
     from tankfit import parallel
-    from tankfit.cpr.recipe import CprRecipe
 
     warnings.simplefilter("ignore", tankfit.TankfitWarning)
-    frame = tankfit.simulate(records=400).extract[["top_loss", "train_speed"]].dropna().astype(float)
+    extract = tankfit.simulate(records=400).extract
+    frame = extract[["top_loss", "train_speed"]].dropna().astype(float)
     frame = frame.set_axis(["y", "x"], axis=1).reset_index(drop=True)
     expected = tankfit.FirthLogit().fit(frame[["x"]], frame["y"]).coef_.item()
     writers = {
@@ -48,7 +48,7 @@ def rest():
             assert abs(result.tables()["coefficients"]["estimate"].iloc[-1] - expected) < 1e-6, name
     assert "<table" in result._repr_html_()
     assert next(iter(result.figures().values()))._repr_png_()
-    assert CprRecipe.load(None).to_toml()
+    assert "posn" in tankfit.check(extract.rename(columns={"position": "posn"})).mapping
     with distributed.LocalCluster(n_workers=1, processes=False, dashboard_address=None) as cluster:
         assert dict(parallel.run(abs, {"a": (-1,)}, scheduler=cluster.scheduler_address)) == {"a": 1}
 

@@ -55,8 +55,8 @@ def named_figures(page: Page) -> dict[str, Figure]:
 
 
 def _name_from(caption: str) -> str:
-    clause = re.split(r"[.,:;] | \(", re.sub(r"['’]s\b", "", caption.lower()))[0]
-    words = [word for word in re.findall(r"[a-z0-9]+", clause) if word not in ("the", "a", "an", "each")][:5]
+    clause = re.split(r"[.,:;] | \(", re.sub(r"['’]s\b|^each ", "", caption.lower()))[0]
+    words = [word for word in re.findall(r"[a-z0-9]+", clause) if word not in ("the", "a", "an")][:5]
     while words and words[-1] in ("of", "in", "by", "at", "and", "that", "for", "with", "against", "to"):
         words.pop()
     return "_".join(words) or "figure"

@@ -32,7 +32,7 @@ _STYLES = {
     "Aside": (9, _GREY, False, 0, 4),
     "Banner": (10, _AMBER, True, 2, 6),
     "Table Text": (8.5, None, None, 1, 1),
-    "Table Text Small": (7.5, None, None, 1, 1),
+    "Table Text Small": (7, None, None, 1, 1),
     "After Table": (4, None, None, 0, 0),
 }
 _TABLE = "Medium Shading 1 Accent 1"
@@ -114,7 +114,9 @@ def add_table(document: Any, text: Rendered, strong: str | None = None) -> None:
     if not text.rows or not text.headings:
         document.add_paragraph("None.")
         return
-    style = "Table Text" if sum(_least(text, "Table Text")) <= 72 * _WIDTH else "Table Text Small"
+    style = (
+        "Table Text" if sum(_least(text, "Table Text", 2 * _LONGEST)) <= 72 * _WIDTH else "Table Text Small"
+    )
     least, groups = _least(text, style), [[0]]
     for place in range(1, len(least)):
         if sum(least[column] for column in [*groups[-1], place]) > 72 * _WIDTH:
@@ -155,11 +157,11 @@ def _points(characters: int, style: str) -> float:
     return _PADDING + _EM * _STYLES[style][0] * characters
 
 
-def _least(text: Rendered, style: str) -> list[float]:
+def _least(text: Rendered, style: str, most: int = _LONGEST) -> list[float]:
     """Each column's width in points if it wraps wherever it can. A number is never broken."""
     columns = zip(text.headings, *text.rows, strict=True)
     longest = (max(len(word) for cell in column for word in ["", *cell.split()]) for column in columns)
-    return [_points(min(_LONGEST, length + 1), style) for length in longest]
+    return [_points(min(most, length + 1), style) for length in longest]
 
 
 def _widths(text: Rendered, style: str) -> list[float]:
