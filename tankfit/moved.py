@@ -45,7 +45,7 @@ HOMES = {
     "data.expressions": ["data.formulas.expressions"],
     "data.formula": ["data.formulas.formula"],
     "data.headings": ["data.tables.headings"],
-    "data.reader": ["data.tables.reader"],
+    "data.reader": ["data.tables.reader", "data.grids.raw"],
     "data.regular": ["data.formats.delimited_fast"],
     "data.remedies": ["data.tables.remedies"],
     "data.schema": ["data.tables.schema", "data.quantities"],

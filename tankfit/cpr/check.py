@@ -1,7 +1,5 @@
 """Everything that is wrong with an extract, in one pass, with the recipe lines that would mend it."""
 
-import contextlib
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +10,11 @@ from tankfit.arguments import checked
 from tankfit.cpr.model.car_model import load_model
 from tankfit.cpr.model.features import source_columns
 from tankfit.cpr.recipe import CprRecipe
+from tankfit.cpr.records.draft import as_toml, draft, read_with_join
 from tankfit.cpr.records.extract import Extract, Sources, outcome_columns, read_records
 from tankfit.cpr.records.inclusion import included
+from tankfit.cpr.records.kinds import listed
 from tankfit.data.recipes import RecipeSource, bundled_recipes
-from tankfit.data.tables.remedies import recipe_mapping
 from tankfit.data.tables.schema import load_schema
 from tankfit.data.tables.table import Table
 from tankfit.errors import InputError, counted, listing
@@ -52,12 +51,16 @@ def check(
     position = "posn"
     """
     study = CprRecipe.load(recipe, sheet)
-    table = read_records(extract, study)
+    extract = listed(extract)
+    table, join, key = read_with_join(extract, study)
     guesses = table.guesses()
-    if not any(table.headings.values()) and not guesses:
+    if strict and join:
+        read_records(extract, study)  # Which sheet holds the cars was only a guess.
+    if not any(table.headings.values()) and not guesses and not join:
         raise InputError(
             f"{table.name} has none of an extract's columns, only {listing(table.headings, 6)}. Map them in the "
             "recipe's [columns], or start from `tankfit template`."
+            + "".join(f"\n{note}" for note in table.notes)
         )
     data = included(table, study)
     needed = [*outcome_columns(study.components), *study.selection.needs]
@@ -65,31 +68,37 @@ def check(
         table.settled(strict)
         data.require(needed)
     columns = _columns(data, needed, guesses)
-    mapping = _mapping(extract, study, table, guesses)
+    mapping = draft(extract, study, table, join, key)
     tables = data.tables() | {"columns": columns, "mapping": _flat(mapping)} | _usable(data, study)
+    parts = _parts(mapping, study)
     return announce(
         CheckResult(
             frames=tables,
-            notes=(*_notes(table, columns), *_other_steels(table, study), *data.notes),
+            notes=(
+                *parts,
+                *_notes(table, columns, bool(parts)),
+                *_other_steels(table, study),
+                *data.notes,
+            ),
             provenance=Provenance(
                 table.origins, study.origin, settings={"records_included": len(data.records)}
             ),
-            mapping=_toml(mapping),
+            mapping=as_toml(mapping),
         )
     )
 
 
-def _mapping(
-    extract: Sources, study: CprRecipe, table: Table, guesses: dict[str, str]
-) -> dict[str, dict[str, Any]]:
-    """Guesses for the headings, then for the cells that they bring to light, so that one paste is enough."""
-    schema = load_schema("extract")
-    mapping = _with_own(study, recipe_mapping(table, schema, guesses))
-    if guesses:
-        trial = study.model_copy(update={"columns": mapping["columns"]})
-        with contextlib.suppress(InputError):
-            mapping = _with_own(study, recipe_mapping(read_records(extract, trial), schema, guesses))
-    return mapping
+def _parts(mapping: dict[str, dict[str, Any]], study: CprRecipe) -> list[str]:
+    lines, notes = mapping.get("input", {}), []
+    if others := [name for name in lines.get("join", {}) if name not in study.input.join]:
+        notes.append(
+            f"The extract seems to come in parts. The suggested lines join {listing(others)} to the cars."
+        )
+    if sources := [name for name in lines.get("split", {}) if name not in study.input.split]:
+        notes.append(
+            f"{sources[0]} seems to hold the cause of loss. The suggested lines split it into the outcomes."
+        )
+    return notes
 
 
 def _other_steels(table: Table, study: CprRecipe) -> list[str]:
@@ -137,27 +146,6 @@ def _usable(data: Extract, study: CprRecipe) -> dict[str, pd.DataFrame]:
     return stack(parts, "component")
 
 
-def _with_own(study: CprRecipe, mapping: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
-    """The guesses with the recipe's own entries, so that each table can be pasted in place of the old."""
-    for section, entries in mapping.items():
-        own = getattr(study, section)
-        own = own if isinstance(own, dict) else own.model_dump(exclude_defaults=True)
-        for key, value in own.items():
-            if isinstance(value, dict):
-                entries[key] = value | entries.get(key, {})
-            elif isinstance(value, list):
-                entries[key] = value + entries.get(key, [])
-            else:
-                entries.setdefault(key, value)
-    return mapping
-
-
-def _toml(mapping: dict[str, dict[str, Any]]) -> str:
-    """The mapping with each list on one line, as a person would type it."""
-    text = re.sub(r"(?<=\[)\n +|,\n(?=\])", "", tomli_w.dumps(mapping))
-    return re.sub(r",\n +", ", ", text).strip()
-
-
 def _flat(mapping: dict[str, dict[str, Any]]) -> pd.DataFrame:
     rows = [
         (section, key, str(value)) for section, entries in mapping.items() for key, value in entries.items()
@@ -165,8 +153,10 @@ def _flat(mapping: dict[str, dict[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["section", "key", "value"])
 
 
-def _notes(table: Table, columns: pd.DataFrame) -> list[str]:
-    notes = [table.absent(name) for name in columns.loc[columns["status"] == "missing", "column"]]
+def _notes(table: Table, columns: pd.DataFrame, in_parts: bool) -> list[str]:
+    notes = [
+        table.absent(name) for name in columns.loc[columns["status"] == "missing", "column"] if not in_parts
+    ]
     if table.invalid:
         first = table.problems.iloc[0]
         notes.append(

@@ -29,6 +29,10 @@ _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _LOOKS_LIKE_DATE = re.compile(
     rf"\d{{1,2}}[-. ]*{_MONTH}([- ]?\d+)?|{_MONTH}[- ]\d{{1,4}}|\d+[-/]\d+[-/]\d+( [\d:]+)?", re.IGNORECASE
 )
+#: Other spaces look like the usual one, and these other marks cannot be seen at all.
+_UNSEEN = dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " ") | dict.fromkeys(
+    [0xAD, 0x200B, 0x200E, 0x200F, *range(0x202A, 0x202F), 0x2060, 0xFEFF], ""
+)
 
 
 class CellError(Exception):
@@ -40,11 +44,7 @@ def text(cell: Any) -> str:
     if isinstance(cell, str):
         if cell.startswith('="') and cell.endswith('"'):
             cell = cell[2:-1]
-        return (
-            cell.strip()
-            if cell.isascii()
-            else unicodedata.normalize("NFC", cell).strip().strip("\ufeff\u200b")
-        )
+        return (cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_UNSEEN)).strip()
     if isinstance(cell, bytes):  # As pandas.read_sas gives text.
         return text(cell.decode(errors="replace"))
     if cell is None or pd.isna(cell) is True:
@@ -103,6 +103,23 @@ def number(cell: Any, decimal: str | None, fractions: bool = False) -> float:
     if not math.isfinite(value):
         raise CellError("which is not a finite number. Correct it, or leave it blank if it is unknown.")
     return value
+
+
+def figure(cell: Any, decimal: str | None = ".") -> float:
+    """A cell as a number, or NaN if it is none."""
+    try:
+        return number(cell, decimal or ".")
+    except CellError:
+        return math.nan
+
+
+def is_figure(cell: Any) -> bool:
+    return not math.isnan(figure(cell))
+
+
+def either_mark(cell: Any) -> bool:
+    """Whether a cell is text such as 1,250, whose mark could be a decimal mark or a thousands mark."""
+    return isinstance(cell, str) and bool(_EITHER.fullmatch(text(cell)))
 
 
 def _date_for_number(fractions: bool) -> str:

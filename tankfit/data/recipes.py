@@ -1,14 +1,15 @@
 """Recipes: TOML files that hold every choice of a study, checked against a pydantic model."""
 
+import contextlib
 import os
 import re
 import tomllib
 import typing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PrivateAttr, ValidationError, model_validator
 
 from tankfit import limits
 from tankfit.data.recipe_values import as_cell
@@ -45,6 +46,36 @@ class Section(BaseModel):
             raise InputError(" ".join(_explained(fault, type(self)) for fault in error.errors())) from None
 
 
+def _texts(given: Any) -> Any:
+    """One value stands for a list of one, and a code may be a number."""
+    return [
+        str(one) if isinstance(one, int) else one for one in (given if isinstance(given, list) else [given])
+    ]
+
+
+Texts = Annotated[list[str], BeforeValidator(_texts)]
+
+
+class Join(Section):
+    """Another sheet or file, whose row for each `key` adds its columns to the records with that key."""
+
+    key: Texts
+    #: The key's headings in the other table, where they differ.
+    their_key: Texts = []
+    file: str | None = None
+    sheet: str | int | None = None
+    header_row: int | None = None
+    unmatched: Literal["invalid", "blank"] = "invalid"
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.file is None and self.sheet is None:
+            raise ValueError("give the file or the sheet to join")
+        if not self.key or len(self.their_key) not in (0, len(self.key)):
+            raise ValueError("give a key, and as many headings in their_key if there is one")
+        return self
+
+
 class InputOptions(Section):
     """Answers for a file that is ambiguous. Each is detected when it is left out."""
 
@@ -54,7 +85,13 @@ class InputOptions(Section):
     separator: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["mdy", "dmy"] | None = None
-    real_values: dict[str, list[float]] = {}
+    real_values: dict[str, list[float | str]] = {}
+    last_row: int | None = None
+    #: Whether the labels in an SPSS or Stata file stand for its codes.
+    value_labels: bool = True
+    join: dict[str, Join] = {}
+    #: For a column of codes, the codes that mean yes for each column to be made from it.
+    split: dict[str, dict[str, Texts]] = {}
 
 
 class Recipe(Section):
@@ -137,6 +174,7 @@ def _resolved(
         ) from None
     if isinstance(content.get("format"), int) and content["format"] > RECIPE_FORMAT:
         raise InputError(f"{path} has format {content['format']}, from a newer tankfit. Upgrade tankfit.")
+    _anchor_files(content, path.parent)
     is_shipped = path in shipped.values()
     if is_shipped and for_format_1:
         content = _merged(content, _FORMAT_1_DEFAULTS.get(path.stem, {}))
@@ -148,6 +186,16 @@ def _resolved(
         inherited = _resolved(place, default, depth + 1, for_format_1 or content.get("format") == 1)[0]
         content = _merged(inherited, content)
     return content, replace(origin, name=path.stem, path=None) if is_shipped else origin
+
+
+def _anchor_files(content: dict[str, Any], folder: Path) -> None:
+    """A file to join is looked for beside the recipe first."""
+    with contextlib.suppress(
+        KeyError, TypeError, AttributeError
+    ):  # The model names a table of the wrong shape.
+        for join in content["input"]["join"].values():
+            if "file" in join and (folder / join["file"]).is_file():
+                join["file"] = str((folder / join["file"]).resolve())
 
 
 def _parsed(text: str) -> dict[str, Any]:

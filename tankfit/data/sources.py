@@ -7,6 +7,7 @@ import hashlib
 import io
 import os
 import re
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Iterable
@@ -23,7 +24,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SMALLER = "Keep only the rows and columns that the analysis needs."
+_SIGNS = set("½¼¾°±×·•…–—‘’“”©®™€£§²³\xa0".encode("cp1252"))
 
 
 def expand(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
@@ -45,7 +46,7 @@ def expand(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
     return list(found.values())
 
 
-def read_bytes(path: Path, limit: int, remedy: str = _SMALLER) -> tuple[bytes, Origin]:
+def read_bytes(path: Path, limit: int, remedy: str = limits.SMALLER) -> tuple[bytes, Origin]:
     """A file's content as it is on disk, and its origin."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file in it, or several with a wildcard.")
@@ -81,15 +82,15 @@ def _gunzip(content: bytes, name: str) -> bytes:
         size = len(start)
         while block := stream.read(1 << 22):
             size += len(block)
-            limits.enforce(size, limits.UNPACKED_BYTES, name, "unpacked bytes", _SMALLER)
-    limits.enforce(size, limits.UNPACKED_BYTES, name, "unpacked bytes", _SMALLER)
+            limits.enforce(size, limits.UNPACKED_BYTES, name, "unpacked bytes", limits.SMALLER)
+    limits.enforce(size, limits.UNPACKED_BYTES, name, "unpacked bytes", limits.SMALLER)
     return start if size == len(start) else gzip.decompress(content)
 
 
 def _unzip(content: bytes, name: str, nested: bool = False) -> bytes:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         size = sum(member.file_size for member in archive.infolist())
-        limits.enforce(size, limits.UNPACKED_BYTES, name, "unpacked bytes", _SMALLER)
+        limits.enforce(size, limits.UNPACKED_BYTES, name, "unpacked bytes", limits.SMALLER)
         names = archive.namelist()
         if "[Content_Types].xml" in names or "mimetype" in names:
             return content
@@ -119,14 +120,31 @@ def detect_encoding(content: bytes) -> tuple[str, bool]:
 
 
 def _legacy_encoding(content: bytes) -> str:
-    # Western text has lone accents, on which detectors guess wildly; other scripts have runs.
+    """Windows-1252, unless the text has words in another script."""
+    western = "latin-1" if any(byte in content for byte in b"\x81\x8d\x8f\x90\x9d") else "cp1252"
+    # Western text has lone accents and runs of signs such as ½, on which detectors guess wildly.
     sample = content[:200_000]
-    if len(re.findall(rb"[\x80-\xff]{4,}", sample)) < 3:
-        return "latin-1" if any(byte in content for byte in b"\x81\x8d\x8f\x90\x9d") else "cp1252"
+    words = [run for run in re.findall(rb"[\x80-\xff]{4,}", sample) if len(set(run) - _SIGNS) > 2]
+    if len(words) < 3:
+        return western
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample[: sample.rfind(b"\n") + 1] or sample).best()
-    return best.encoding if best else "latin-1"
+    letters = [one for one in str(best or "") if one.isalpha() and not one.isascii()]
+    foreign = sum(not unicodedata.name(one, "").startswith(("LATIN", "MODIFIER")) for one in letters)
+    return best.encoding if best and 2 * foreign > len(letters) else western
+
+
+def known_encoding(encoding: str) -> str:
+    """The recipe's encoding, by Python's name for it. SAS's names for Windows' code pages are taken too."""
+    name = {"wlatin1": "cp1252", "wlatin2": "cp1250", "wcyrillic": "cp1251", "ansi": "cp1252"}.get(
+        encoding.lower(), encoding
+    )
+    try:
+        b" ".decode(name, errors="replace")
+    except LookupError:
+        raise InputError(f"input.encoding is {encoding!r}, which is unknown. Try utf-8 or cp1252.") from None
+    return name
 
 
 def read_text(path: Path, limit: int, remedy: str) -> tuple[str, Origin]:

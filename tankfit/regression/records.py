@@ -79,7 +79,8 @@ def _doubtful_levels(column: pd.Series, undeclared: bool) -> list[str]:
     levels, name = column.unique()[: 10 * limits.DESIGN_COLUMNS], column.name
     alike: dict[str, list[str]] = {}
     for level in levels:
-        alike.setdefault("".join(level.casefold().split()), []).append(level)
+        number = re.fullmatch(r"\d{1,15}(\.\d*)?", level)
+        alike.setdefault(str(float(level)) if number else "".join(level.casefold().split()), []).append(level)
     notes = [
         f'{_first_cell(column, other)}: {name} is "{other}", and elsewhere "{first}". They are taken as different. '
         f"If they are the same, correct one, or map it in the recipe's [codes.{name}]."
@@ -97,7 +98,9 @@ def _doubtful_levels(column: pd.Series, undeclared: bool) -> list[str]:
 def _doubtful_codes(column: pd.Series, recipe: Recipe) -> list[str]:
     """Notes on values such as 999 or -9 that lie far beyond all the others."""
     values, name, notes = np.unique(column), str(column.name), []
-    coded = np.isin(values, _CODES) & ~np.isin(values, recipe.input.real_values.get(name, []))
+    coded = np.isin(values, _CODES) & ~np.isin(
+        values, [cells.figure(v) for v in recipe.input.real_values.get(name, [])]
+    )
     if len(rest := values[~coded]) < 2:
         return []
     reach = (rest[-1] - rest[0]) / 2
@@ -148,6 +151,8 @@ def usable_rows(table: Table, formula: Formula, strict: bool) -> tuple[Exclusion
 
 def _checked_response(table: Table, formula: Formula) -> Table:
     for factor in map(parse_factor, formula.responses):
+        if factor.expression.bare and not formula.trials:
+            table = _answered(table, factor.expression.variables[0])
         values = factor.expression(table.frame)
         if values.dtype.kind not in "iufb":
             found = listing(pd.Series(values).dropna().unique(), 4)
@@ -169,6 +174,16 @@ def _checked_response(table: Table, formula: Formula) -> Table:
             _stated(events.expression, f", more than its {trials.label}. Correct one of them."),
         )
     return table
+
+
+def _answered(table: Table, name: str) -> Table:
+    """In a response of Y, N and U, the U is unknown, though in a predictor it is a third level."""
+    column = table.frame[name]
+    keys = {word: cells.key(word) for word in column.dropna().unique()} if column.dtype.kind == "O" else {}
+    if "u" not in keys.values() or not set(keys.values()) <= {"u", *cells.BOOLEANS}:
+        return table
+    answers = column.map({word: cells.BOOLEANS.get(key, np.nan) for word, key in keys.items()})
+    return replace(table, frame=table.frame.assign(**{name: answers.astype(float)}))
 
 
 def _stated(expression: Expression, rest: str) -> Callable[[pd.Series], str]:

@@ -1,9 +1,17 @@
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
 import tankfit
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.cpr.records.extract import read_records
+from tankfit.regression.records import read_columns
+
+
+@pytest.fixture(scope="session")
+def current():
+    return CprRecipe.load()
 
 
 @pytest.fixture(scope="session")
@@ -17,12 +25,12 @@ def clean(made):
 
 
 @pytest.fixture
-def read(tmp_path):
+def read(tmp_path, current):
     """An extract's checked table, under a recipe given as TOML."""
 
     def table(source, recipe="", sheet=None):
         (path := tmp_path / "recipe.toml").write_text(recipe, "utf-8")
-        return read_records(source, CprRecipe.load(path if recipe else None, sheet))
+        return read_records(source, CprRecipe.load(path if recipe else current, sheet))
 
     return table
 
@@ -54,6 +62,33 @@ def saved(tmp_path):
     def write(frame, name="extract.csv", **options):
         path = tmp_path / name
         (frame.to_excel if name.endswith(".xlsx") else frame.to_csv)(path, index=False, **options)
+        return path
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def cases():
+    """Invented files, each written in a way that could be misread."""
+    return Path(__file__).parents[1] / "fixtures" / "inputs"
+
+
+@pytest.fixture
+def columns(tmp_path, current):
+    """The table that a formula's factors are read from, under a recipe given as TOML."""
+
+    def table(source, *factors, recipe="", sheet=None):
+        (path := tmp_path / "recipe.toml").write_text(recipe, "utf-8")
+        study = CprRecipe.load(path if recipe else current, sheet)
+        return read_columns(source, list(factors), [], study)
+
+    return table
+
+
+@pytest.fixture
+def written(tmp_path):
+    def write(text, name="table.csv", encoding="utf-8"):
+        (path := tmp_path / name).write_text(text, encoding)
         return path
 
     return write

@@ -1,6 +1,5 @@
 """Rows of a CSV or TSV file, whatever its encoding and separator."""
 
-import codecs
 import csv
 import io
 import re
@@ -12,7 +11,7 @@ from itertools import islice
 from tankfit import limits
 from tankfit.data.formats.delimited_fast import Delimited
 from tankfit.data.recipes import InputOptions
-from tankfit.data.sources import detect_encoding
+from tankfit.data.sources import detect_encoding, known_encoding
 from tankfit.errors import InputError
 
 
@@ -21,11 +20,8 @@ def delimited_rows(
 ) -> tuple[Iterator[list[str]], Delimited, str]:
     """The rows as lists of text, how they are delimited, and the encoding if it had to be guessed."""
     encoding, guessed = (options.encoding, False) if options.encoding else detect_encoding(content)
-    try:
-        codecs.lookup(encoding)
-        start = content[:65536].decode(encoding, errors="replace")
-    except LookupError:
-        raise InputError(f"input.encoding is {encoding!r}, which is unknown. Try utf-8 or cp1252.") from None
+    encoding = known_encoding(encoding)
+    start = content[:65536].decode(encoding, errors="replace")
     if "\0" in start.rstrip("\0"):
         raise InputError(
             f"{name} is not a table that tankfit reads: it holds NUL bytes, as text does not. Save it as CSV or .xlsx."

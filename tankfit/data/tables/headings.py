@@ -10,6 +10,7 @@ from tankfit.data.tables.schema import Field, Schema
 _CLOSE = 0.62
 #: The longest name that a SAS transport file of version 5 can hold.
 _CUT = 8
+_JARGON = {"bov": "bottom outlet", "qty": "quantity lost"}
 
 
 def column_guesses(headings: Mapping[str, str | None], schema: Schema) -> dict[str, str]:
@@ -29,4 +30,37 @@ def _likeness(heading: str, field: Field) -> float:
         return 0.95
     names = [field.name, *(alias for alias in field.aliases if len(alias) > 3)]
     given = {cells.key(heading), cells.key(re.sub(r"[(\[].*", "", heading))}
-    return max(SequenceMatcher(None, own, cells.key(name)).ratio() for own in given for name in names)
+    spelled = max(SequenceMatcher(None, own, cells.key(name)).ratio() for own in given for name in names)
+    return max(
+        spelled,
+        *(_abbreviates(_words(_JARGON.get(heading.lower(), heading)), _words(name)) for name in names),
+    )
+
+
+def _words(name: str) -> list[str]:
+    return [
+        word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", name)[:8] if word != "of"
+    ]
+
+
+def _abbreviates(parts: list[str], words: list[str]) -> float:
+    """How well SHL_THK or TFP stands for the words."""
+    if len(parts) == 1 < len(words) and parts[0] == "".join(word[0] for word in words):
+        return 0.7
+    if not 0 < len(parts) <= len(words) or len("".join(parts)) < 3:
+        return 0
+    # N_DRL leaves a word out of "number of cars derailed".
+    ends = [*words[: len(parts) - 1], words[-1]] if len(parts) > 1 else words
+    short = len(ends) == len(parts) and all(
+        re.match(".*".join(part), word) for part, word in zip(parts, ends, strict=True)
+    )
+    return 0 if not short else 0.9 if ends == words else 0.75
+
+
+def absent_column(file: str, column: str, guesses: dict[str, str]) -> str:
+    """The message for a column that is needed and missing, with the likeliest heading for it."""
+    close = next((heading for heading, name in guesses.items() if name == column), None)
+    return (
+        f"{file} has no column {column}.{f' Is it {close}?' if close else ''} Rename the column, or add "
+        f'{column} = "{close or "its heading"}" to the recipe\'s [columns].'
+    )

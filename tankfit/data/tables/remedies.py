@@ -3,6 +3,8 @@
 import re
 from typing import Any
 
+import pandas as pd
+
 from tankfit.data import cells
 from tankfit.data.recipes import INPUT_TABLES
 from tankfit.data.tables.columns import likely_slip
@@ -16,7 +18,9 @@ _UNKNOWN = re.compile(r"no(t|ne)? .*|n\W?[rdk]\W?|tbd|blank|unkn.*|[a-z_]|\W+", 
 def recipe_mapping(table: Table, schema: Schema, guesses: dict[str, str]) -> dict[str, dict[str, Any]]:
     """The recipe's tables, holding a guess for each heading and each refused value that has one."""
     mapping: dict[str, dict[str, Any]] = {name: {} for name in INPUT_TABLES}
-    mapping["columns"] = {name: heading for heading, name in guesses.items()}
+    mapping["columns"] = {
+        name: heading for name in schema.by_name for heading in guesses if guesses[heading] == name
+    }
     mapping["codes"] = {name: {"": "no"} for name in table.yes_or_blank}
     for column, own in table.problems.groupby("column", sort=False):
         if field := schema.by_name.get(str(column)):
@@ -29,9 +33,25 @@ def recipe_mapping(table: Table, schema: Schema, guesses: dict[str, str]) -> dic
             mostly = own["reason"].str.contains("[units]", regex=False).sum() > sum(
                 (values.notna() & (values != 0)).sum() for values in read
             )
+            if codes := _codebook(own, field, len(table.frame) + table.invalid):
+                mapping["codes"].setdefault(field.name, {}).update(dict.fromkeys(codes, "unknown"))
+                continue
             for value, reason in own[["value", "reason"]].drop_duplicates().head(200).itertuples(index=False):
                 _add_guess(mapping, field, value, reason, mostly)
     return {name: entries for name, entries in mapping.items() if entries}
+
+
+def _codebook(problems: pd.DataFrame, field: Field, rows: int) -> list[str]:
+    """A column's own numeric codes. Only its codebook can say what they mean, so no meaning is guessed."""
+    coded = problems.loc[problems["reason"].str.contains(f"[codes.{field.name}]", regex=False), "value"]
+    codes = set(coded)
+    if not codes or len(codes) > 20 or not all(re.fullmatch(r"\d\d?", code) for code in codes):
+        return []
+    if len(coded) < 0.05 * rows:  # A few are slips.
+        return []
+    # Beside a 2, a 1 need not mean what it does beside a 0.
+    ones = "2" in codes and (field.type == "boolean" or "1" in field.values_by_key)
+    return sorted(codes | {"1"} if ones else codes, key=int)
 
 
 def _add_guess(

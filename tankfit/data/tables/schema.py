@@ -44,6 +44,8 @@ class Field(_Part):
     upper: bool = False
     #: Values inside the limits that, when they heap up, are more likely codes for "unknown".
     unknown_codes: list[float] = []
+    #: Whether many zeros may mean unknown. They are taken as real, with a question.
+    doubtful_zero: bool = False
 
     @cached_property
     def values_by_key(self) -> dict[str, str]:

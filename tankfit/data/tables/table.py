@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import partial
 from operator import attrgetter
 
 import numpy as np
@@ -11,9 +11,10 @@ import pandas as pd
 from tankfit.data import cells
 from tankfit.data.recipes import Recipe
 from tankfit.data.tables.columns import parse_column
-from tankfit.data.tables.headings import column_guesses
-from tankfit.data.tables.reader import SYNTHETIC_HEADINGS, RawTable, Source, read_tables
-from tankfit.data.tables.schema import Field, Schema, split_unit
+from tankfit.data.tables.headings import absent_column, column_guesses
+from tankfit.data.tables.matching import Matcher, Part
+from tankfit.data.tables.reader import SYNTHETIC_HEADINGS, Source, read_tables
+from tankfit.data.tables.schema import Schema
 from tankfit.errors import InputError, counted, listing, suggestion
 from tankfit.results import Origin, concat
 
@@ -87,7 +88,7 @@ class Table:
 
     def absent(self, column: str) -> str:
         """The message for a column that is needed and missing, with the likeliest heading for it."""
-        return _absent(self.name, column, self.guesses())
+        return absent_column(self.name, column, self.guesses())
 
     def settled(self, strict: bool) -> "Table":
         """Refuse the table for its invalid rows if `strict`, or if they are most rows; else warn."""
@@ -125,58 +126,36 @@ class Exclusions:
 
 def load_table(sources: Source | Sequence[Source], schema: Schema, recipe: Recipe) -> Table:
     """Read and check files. Add any checks across columns with `reject`, then call `settled`."""
-    mapped = _mapped(recipe, schema)
-
-    @lru_cache(maxsize=4096)
-    def match(heading: str) -> tuple[Field, str] | None:
-        if not (name := mapped.get(cells.key(heading))):
-            return schema.match(heading)
-        field, unit = schema.by_name[name], split_unit(heading)[1]
-        return field, unit if unit in field.factors else ""
-
-    frames, problems, refused = [], [], []
+    matcher = Matcher(schema, recipe)
+    parts: list[Part] = []
     origins: list[Origin] = []
+    joined: list[Origin] = []
     notes: list[str] = []
     headings: dict[str, str | None] = {}
-    for raw in read_tables(sources, lambda heading: match(heading) is not None, recipe.input):
+    for raw in read_tables(sources, lambda heading: matcher.match(heading) is not None, recipe.input):
         origin = raw.origin
         if any(other.name == origin.name for other in origins):
             origin = replace(origin, name=f"{origin.name} ({len(origins) + 1})")
-        matched = _matched(raw, match, mapped)
-        headings |= dict.fromkeys(filter(None, raw.headings)) | {h: f.name for h, (f, _) in matched.items()}
-        _require(raw, schema, matched)
-        raw, matched = _with_units_row(raw, matched)
-        frame, faults = _parsed(raw, matched, recipe)
-        bad = frame.index.isin(faults["row"])
-        frames.append(frame[~bad] if len(faults) else frame)
-        refused.append(frame[bad])
-        problems.append(faults.assign(file=origin.name)[_PROBLEM_COLUMNS])
+        parts.append(part := matcher.part(raw))
         origins.append(origin)
-        notes += raw.notes
-        notes += [
-            f"{origin.name}: {heading} was converted to {field.unit}."
-            for heading, (field, unit) in matched.items()
-            if field.factors.get(unit, 1) != 1 and field.name not in recipe.units
-        ]
-        notes += [
-            f'{origin.name} has no heading "{recipe.columns[field.name]}", which the recipe gives for {field.name}, '
-            f"so {heading} was used."
-            for heading, (field, _) in matched.items()
-            if field.name in mapped.values() and cells.key(heading) not in mapped
-        ]
+        joined += [other.origin for other, _ in raw.joined]
+        headings |= part.headings
+        notes += [*raw.notes, *part.notes]
+    _settle_labels(parts, schema, recipe)
     names = [origin.name for origin in origins]
+    bad = [part.frame.index.isin(part.faults["row"]) for part in parts]
+    frames = [part.frame[~rows] if rows.any() else part.frame for part, rows in zip(parts, bad, strict=True)]
+    refused = [part.frame[rows] for part, rows in zip(parts, bad, strict=True)]
+    problems = [
+        part.faults.assign(file=name)[_PROBLEM_COLUMNS] for part, name in zip(parts, names, strict=True)
+    ]
     frame = pd.concat(frames, keys=names, names=["file", "row"])
     notes += [
         f"{name} lacks {listing(lacking)}, which another file has. Its rows count as unknown there."
         for name, own in zip(names, frames, strict=True)
         if (lacking := [column for column in frame if column not in own])
     ]
-    flags = [
-        f
-        for f in schema.fields
-        if f.type == "boolean" and f.name in frame and "" not in recipe.codes.get(f.name, {})
-    ]
-    ticked = tuple(f.name for f in flags if frame[f.name].min() == 1 and frame[f.name].isna().any())
+    ticked = _ticked(frame, schema, recipe)
     if ticked:
         notes.insert(
             0,
@@ -185,46 +164,46 @@ def load_table(sources: Source | Sequence[Source], schema: Schema, recipe: Recip
         )
     guesses = partial(column_guesses, headings, schema)
     table = Table(
-        frame, concat(problems), tuple(origins), headings, tuple(notes), guesses=guesses, yes_or_blank=ticked
+        frame,
+        concat(problems),
+        (*origins, *dict.fromkeys(joined)),
+        headings,
+        tuple(notes),
+        guesses=guesses,
+        yes_or_blank=ticked,
     )
     if not any(map(len, refused)):
         return table
     return replace(table, refused=pd.concat(refused, keys=names, names=["file", "row"]))
 
 
-def _mapped(recipe: Recipe, schema: Schema) -> dict[str, str]:
-    """The schema's name for the key of each heading in the recipe's [columns]."""
-    mapped: dict[str, str] = {}
-    for name, heading in recipe.columns.items():
-        if name in schema.by_name and (first := mapped.setdefault(cells.key(heading), name)) != name:
-            raise InputError(
-                f'{recipe.origin.name}: [columns] gives "{heading}" for both {first} and {name}. Copy that '
-                "column in the table, under another heading."
+def _settle_labels(parts: list[Part], schema: Schema, recipe: Recipe) -> None:
+    """Codes that one file's cells would leave as numbers stay text if another file's show them to be codes."""
+    for name in parts[0].label_cells if len(parts) > 1 else ():
+        if all(name in part.label_cells for part in parts):
+            together = pd.concat(
+                [part.label_cells[name].astype(object) for part in parts], keys=range(len(parts))
             )
-    return mapped
+            values = parse_column(together, schema.by_name[name], recipe, ".").values
+            if values.dtype.kind == "O":
+                for place, part in enumerate(parts):
+                    part.frame[name] = values[values.index.get_level_values(0) == place].droplevel(0)
 
 
-def _with_units_row(
-    raw: RawTable, matched: dict[str, tuple[Field, str]]
-) -> tuple[RawTable, dict[str, tuple[Field, str]]]:
-    """Take the units from a row under the headings that has some, or dashes, and no figure."""
-    first = (
-        {heading: cells.text(cell) for heading, cell in raw.frame.iloc[0].items()} if len(raw.frame) else {}
+def _ticked(frame: pd.DataFrame, schema: Schema, recipe: Recipe) -> tuple[str, ...]:
+    """The yes/no columns with blanks and never a no. Among such outcomes, one that is all blank counts too."""
+    flags = [
+        field.name
+        for field in schema.fields
+        if field.type == "boolean" and field.name in frame and "" not in recipe.codes.get(field.name, {})
+    ]
+    ticked = [name for name in flags if frame[name].min() == 1 and frame[name].isna().any()]
+    outcomes = any(name.endswith("_loss") for name in ticked)
+    return tuple(
+        name
+        for name in flags
+        if name in ticked or (outcomes and name.endswith("_loss") and frame[name].isna().all())
     )
-    units = {
-        heading: (field, unit)
-        for heading, (field, _) in matched.items()
-        if (unit := split_unit(first.get(heading, ""))[1]) in field.factors
-    }
-    dashes = set(first.values()) <= {"", "-"} and list(first.values()).count("-") > 2
-    if not dashes and (
-        not units or any(mark.isdigit() for h in first if h not in units for mark in first[h])
-    ):
-        return raw, matched
-    if any(split_unit(first[heading])[0] for heading in units):  # 25 mph is a value.
-        return raw, matched
-    note = f"{raw.origin.name}: row {raw.frame.index[0]} was read as the columns' units."
-    return replace(raw, frame=raw.frame.iloc[1:], notes=(*raw.notes, note)), matched | units
 
 
 def check_recipe_columns(recipe: Recipe, known: Sequence[str]) -> None:
@@ -236,65 +215,3 @@ def check_recipe_columns(recipe: Recipe, known: Sequence[str]) -> None:
                     f"{recipe.origin.name}: unknown key {section}.{name}.{suggestion(name, known)} "
                     "The keys of that table are tankfit's column names."
                 )
-
-
-def _absent(file: str, column: str, guesses: dict[str, str]) -> str:
-    close = next((heading for heading, name in guesses.items() if name == column), None)
-    return (
-        f"{file} has no column {column}.{f' Is it {close}?' if close else ''} Rename the column, or add "
-        f'{column} = "{close or "its heading"}" to the recipe\'s [columns].'
-    )
-
-
-def _matched(
-    raw: RawTable, match: Callable[[str], tuple[Field, str] | None], mapped: dict[str, str]
-) -> dict[str, tuple[Field, str]]:
-    """The heading to use for each field: the recipe's choice, else its own name, else an alias."""
-    candidates: dict[str, list[tuple[int, str, tuple[Field, str]]]] = {}
-    for heading in raw.frame.columns:
-        if found := match(heading):
-            name = found[0].name
-            rank = 0 if cells.key(heading) in mapped else 1 if heading == name else 2
-            candidates.setdefault(name, []).append((rank, heading, found))
-    chosen = {}
-    for name, options in candidates.items():
-        options.sort(key=lambda option: option[0])
-        if len(options) > 1 and options[0][0] == options[1][0]:
-            raise InputError(
-                f"{raw.origin.name}: both {options[0][1]} and {options[1][1]} could be {name}. Delete one, or "
-                "name the right one in the recipe's [columns]."
-            )
-        chosen[options[0][1]] = options[0][2]
-    return chosen
-
-
-def _require(raw: RawTable, schema: Schema, matched: dict[str, tuple[Field, str]]) -> None:
-    present = {field.name for field, _ in matched.values()}
-    lacking = [
-        field.name for field in schema.fields if field.constraints.required and field.name not in present
-    ]
-    if lacking:
-        guesses = column_guesses(
-            {h: matched[h][0].name if h in matched else None for h in raw.headings if h}, schema
-        )
-        raise InputError("\n".join(_absent(raw.origin.name, name, guesses) for name in lacking))
-
-
-def _parsed(
-    raw: RawTable, matched: dict[str, tuple[Field, str]], recipe: Recipe
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    values = {}
-    faults = [pd.DataFrame(raw.ragged, columns=["row", "reason"]).assign(column="the row", value="")]
-    for heading, (field, unit) in matched.items():
-        parsed = parse_column(raw.frame[heading], field, recipe, raw.decimal, unit)
-        values[field.name] = parsed.values
-        reasons = parsed.faults
-        if field.constraints.required:
-            blank = parsed.values.index[parsed.values.isna()].difference(reasons.index)
-            reasons = pd.concat([reasons, pd.Series("is blank. Fill it in.", blank, dtype=object)])
-        if len(reasons):
-            texts = [cells.text(cell)[:100] for cell in raw.frame[heading].loc[reasons.index]]
-            found = {"row": reasons.index, "reason": reasons.to_numpy(), "column": field.name, "value": texts}
-            faults.append(pd.DataFrame(found))
-    problems = concat(faults).sort_values("row", kind="stable")
-    return pd.DataFrame(values, raw.frame.index), problems

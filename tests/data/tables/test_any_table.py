@@ -34,7 +34,7 @@ def test_untidy_columns_give_the_clean_fit(table, saved):
     untidy = table.replace(
         {"y": {0: "No", 1: "Y"}, "thickness": {0.4375: '7/16"', 0.5: "1/2", 1.125: "1 1/8"}}
     )
-    typed = table.astype({"y": "boolean", "speed": "Int64", "thickness": "category", "track": "category"})
+    typed = table.astype({"y": "boolean", "speed": "Int64", "thickness": "Float64", "track": "category"})
     for source in (saved(untidy.rename(columns=str.upper)), typed):
         pd.testing.assert_series_equal(tankfit.fit(formula, source).params, clean.params)
 
