@@ -76,6 +76,8 @@ def _on_cores(
 
     import joblib
 
+    # joblib replaces a worker whose memory has grown, and warns of it, though no task is lost.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
     workers = min(jobs or joblib.cpu_count(), len(tasks))
     pool = joblib.Parallel(
         n_jobs=min(workers, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers,

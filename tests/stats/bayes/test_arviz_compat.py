@@ -1,16 +1,27 @@
-import os
-import subprocess
 import sys
 
+import pytest
 
-def test_arviz_and_matplotlib_load_in_silence_with_no_home_to_write_to(tmp_path):
-    """A home folder inside a file is one that not even root can write to."""
-    (tmp_path / "file").touch()
-    kept = {name: value for name, value in os.environ.items() if not name.startswith(("XDG_", "MPL"))}
-    program = (
-        "import numpy as np; from tankfit.stats.bayes.arviz_compat import smoothed_weights;"
-        "print(round(smoothed_weights(np.linspace(0, 1, 200))[0].sum(), 6))"
+from tankfit.stats.bayes import arviz_compat
+
+STAND_IN = """
+from pathlib import Path
+from platformdirs import user_cache_dir
+
+Path(user_cache_dir("arviz", "arviz")).mkdir(parents=True, exist_ok=True)
+__version__ = "0.23.stand-in"
+"""
+
+
+def test_an_arviz_that_writes_to_the_home_folder_loads_without_one(tmp_path, monkeypatch):
+    """The real one is slow to import afresh, so `.ci/lowest` tries that."""
+    platformdirs = pytest.importorskip("platformdirs", reason="only ArviZ 0.23 uses platformdirs")
+    (tmp_path / "arviz.py").write_text(STAND_IN, "utf-8")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setitem(sys.modules, "arviz", None)  # So that whatever was there is put back.
+    del sys.modules["arviz"]
+    monkeypatch.setattr(
+        platformdirs, "user_cache_dir", unwritable := lambda *_: tmp_path / "arviz.py" / "cache"
     )
-    home = {"HOME": str(tmp_path / "file" / "home")}
-    result = subprocess.run([sys.executable, "-c", program], env=kept | home, capture_output=True, text=True)
-    assert (result.stdout, result.stderr) == ("1.0\n", "")
+    assert arviz_compat._arviz()[0].__version__ == "0.23.stand-in"
+    assert platformdirs.user_cache_dir is unwritable
