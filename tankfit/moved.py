@@ -28,7 +28,7 @@ HOMES = {
     "cpr.independence": ["cpr.validate.independence"],
     "cpr.model": ["cpr.model.car_model", "cpr.model.component"],
     "cpr.pool": ["cpr.refit.component_data", "cpr.model.data_summary"],
-    "cpr.predict": ["cpr.predict.scores"],
+    "cpr.predict": ["cpr.predict.scores", "cpr.predict.conditions"],
     "cpr.quantity": ["cpr.model.quantity", "cpr.refit.quantities_lost"],
     "cpr.refit": ["cpr.refit.workflow"],
     "cpr.release": ["cpr.predict.workflow"],

@@ -71,7 +71,7 @@ def refitted(extract):
 
 @pytest.fixture(scope="session")
 def selected(extract):
-    return tankfit.refit(extract, repeats=1, jobs=1)
+    return tankfit.refit(extract, terms="selected", repeats=1, jobs=1)
 
 
 @pytest.fixture

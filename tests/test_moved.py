@@ -11,14 +11,18 @@ from tankfit import moved
 
 
 def test_every_released_path_and_name_imports():
-    released = moved.released_names()
-    assert sum(map(len, released.values())) > 2000
-    lost = [
-        f"{module}.{name}"
-        for module, names in released.items()
-        for name in names
-        if module != "tankfit" and not hasattr(import_module(module), name)
-    ]
+    # In a fresh interpreter, since pytest imports the packages for their doctests in a way of its own.
+    program = """
+from importlib import import_module
+from tankfit import moved
+released = moved.released_names()
+assert sum(map(len, released.values())) > 2000
+for module, names in released.items():
+    for name in names:
+        if module != "tankfit" and not hasattr(import_module(module), name):
+            print(f"{module}.{name}")
+"""
+    lost = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
     assert not lost, "Add their new modules to HOMES in tankfit/moved.py."
 
 

@@ -1,12 +1,14 @@
 """The recipe of a CPR study. `recipes/current.toml` explains each key."""
 
 from functools import partial
+from itertools import chain
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from tankfit.cpr.model import terms
 from tankfit.cpr.model.features import COMPONENTS, Component
+from tankfit.cpr.model.own_columns import OwnColumn, named_column
 from tankfit.data.cells import key
 from tankfit.data.recipes import Section
 from tankfit.data.tables.columns import as_in_extract
@@ -50,6 +52,18 @@ class ReportFilters(Section):
     equipment_types: list[Code]
     track_types: list[Code]
     without_joint_codes: list[Code]
+
+
+class Refitting(Section):
+    own_columns: list[str]
+    lading: Annotated[str, AfterValidator(lambda name: name and as_in_extract("lading_group", name))]
+    covariance: Literal["clustered", "plain"]
+    dependence: Literal["auto", "estimated", "none"]
+    weights: bool
+    flic: bool
+    most_unknown: Share
+    fewest_accidents: int = Field(ge=2)
+    widest_interval: float = Field(gt=1)
 
 
 class Validation(Section):
@@ -122,6 +136,7 @@ class Simulation(Section):
 class CprRecipe(RegressionRecipe):
     components: list[Component] = Field(min_length=1)
     include: Inclusion
+    refit: Refitting
     validation: Validation = Field(alias="validate")
     unit_trains: UnitTrains
     counts: Counts
@@ -129,6 +144,12 @@ class CprRecipe(RegressionRecipe):
     update: Updating
     release: Release
     simulate: Simulation
+
+    @property
+    def own_columns(self) -> dict[str, OwnColumn]:
+        """Those of `refit.own_columns` that are not an extract's, by their names in terms."""
+        named = [named_column(text) for text in self.refit.own_columns]
+        return {name: own for name, own in named if own}
 
     @model_validator(mode="after")
     def _names_exist(self) -> Self:
@@ -142,7 +163,7 @@ class CprRecipe(RegressionRecipe):
             ("selection.candidates", list(selection.candidates), COMPONENTS),
             ("selection.needs", selection.needs, list(fields)),
             ("selection.always", selection.always, list(selection.groups)),
-            ("fit.odds_ratios_at", list(self.fit.odds_ratios_at), list(terms.predictors())),
+            ("fit.odds_ratios_at", list(self.fit.odds_ratios_at), [*terms.predictors(), *self.own_columns]),
             *(
                 (f"selection.candidates.{c}", g, list(selection.groups))
                 for c, g in selection.candidates.items()
@@ -151,6 +172,8 @@ class CprRecipe(RegressionRecipe):
             for name in names:
                 if name not in known:
                     raise ValueError(f"{place} has {name}, which is unknown.{suggestion(name, known)}")
-        for group in (*selection.groups.values(), *self.update.new_terms.values()):
-            terms.variables(group)
+        for term in chain(*selection.groups.values()):
+            terms.parts(term, self.own_columns)
+        for term in chain(*self.update.new_terms.values()):
+            terms.parts(term)
         return self

@@ -80,7 +80,9 @@ def model_target(model: CprModel, recipe: PunctureRecipe, heads: Sequence[str]) 
         **{key: float(getattr(options, key)) for key in ("train_speed", "cars_derailed", "position")},
     )
     # Only the head's assumptions and range of data bear on its curve.
-    scores = Scores(model.model_copy(update={"components": dict.fromkeys(COMPONENTS, own)}), cars)
+    scores = Scores(
+        model.model_copy(update={"components": dict.fromkeys(COMPONENTS, own), "joint": None}), cars
+    )
     lower, upper = scores.component_interval("head", options.level)
     frame = rows.assign(cpr=scores.components["head"], lower=lower, upper=upper)
     directions, sizes, _ = np.linalg.svd(scores.matrix("head") @ own.root, full_matrices=False)

@@ -55,6 +55,18 @@ def diagnose(
     }
 
 
+def coefficient_tables(
+    fit: LogitFit, design: Design, frame: pd.DataFrame, choices: FitChoices, clusters: np.ndarray | None
+) -> dict[str, pd.DataFrame]:
+    """Those of `diagnose`'s tables that rest on the coefficients and their covariance alone."""
+    return {
+        "coefficients": coefficient_table(fit, choices, clusters),
+        "type3": _type3(fit, design),
+        "odds_ratios": odds_ratios(fit, design, frame, choices.odds_ratios_at, choices.confidence),
+        "correlation": _correlation(fit),
+    }
+
+
 def fit_notes(fit: LogitFit, choices: FitChoices, tables: Mapping[str, pd.DataFrame]) -> list[str]:
     """What did not converge."""
     notes = fit.notes + (

@@ -28,7 +28,7 @@ class Acceptance(Section):
 
 
 class SelectionChoices(Section):
-    terms: Literal["selected", "published"]
+    terms: Literal["extended", "selected", "published"]
     penalty: Literal["cmcp", "grmcp", "grlasso"]
     gamma: float = Field(gt=1)
     criterion: Literal["aic", "bic", "gcv", "cv"]
@@ -53,6 +53,7 @@ class RegressionRecipe(Recipe):
     components: object
     include: object
     validation: object = Field(alias="validate")
+    refit: object = None
     unit_trains: object = None
     counts: object = None
     reported_losses: object = None

@@ -33,6 +33,8 @@ class Selection:
     #: Each candidate's SD, which puts the paths on one scale.
     scale: np.ndarray
     notes: tuple[str, ...]
+    #: Effects that are in the model as they stand: they are never dropped, and bring no main effect with them.
+    fixed: frozenset[str] = frozenset()
 
     @property
     def criteria(self) -> dict[str, np.ndarray]:
@@ -47,11 +49,11 @@ class Selection:
     def effects(self, criterion: str) -> list[str]:
         """Those, with the main effects of each square and interaction among them."""
         degrees = {column.effect: column.degrees for column in self.design.columns if column.parts}
-        kept = self.penalized_choice(criterion)
+        kept = set(self.penalized_choice(criterion)) - self.fixed
         return [
             name
             for name, own in degrees.items()
-            if name in kept or (len(own) == 1 and any(own <= degrees[other] for other in kept))
+            if name in kept | self.fixed or (len(own) == 1 and any(own <= degrees[other] for other in kept))
         ]
 
     @property
@@ -81,7 +83,7 @@ class Selection:
                 "effect": name,
                 "group": self.groups[places[0] - 1],
                 "selected": name in chosen[self.criterion],
-                "by_hierarchy": name in chosen[self.criterion] and name not in direct,
+                "by_hierarchy": name in chosen[self.criterion] and name not in {*direct, *self.fixed},
                 **{criterion: name in effects for criterion, effects in chosen.items()},
             }
             for name, places in self.design.effects.items()

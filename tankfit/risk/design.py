@@ -10,6 +10,7 @@ from tankfit import limits
 from tankfit.arguments import checked
 from tankfit.cpr.model.car_model import CprModel, ModelSource, load_model
 from tankfit.cpr.model.features import COMPONENTS, source_columns
+from tankfit.cpr.predict.design_effects import comparison_notes
 from tankfit.data.recipes import RecipeSource
 from tankfit.errors import InputError, counted
 from tankfit.results import Provenance, Result, announce, concat
@@ -299,9 +300,10 @@ def _blind_spots(study: _Study) -> list[str]:
         for variable in study.model.component(name).design.variables
     )
     counts = (grid.head_steps, grid.shell_steps, len(set(grid.head_shields)))
-    return [
+    varied = [name for name, count in zip(_BUILD, counts, strict=True) if count > 1]
+    return comparison_notes(study.model, varied, study.plan.interval.level) + [
         f"The model has no term in {name}, so the search sees its weight and no protection from it. That is a "
         "limit of the model, not evidence that it is useless."
-        for name, count in zip(_BUILD, counts, strict=True)
-        if count > 1 and name not in used
+        for name in varied
+        if name not in used
     ]

@@ -9,7 +9,23 @@ import tankfit
 from tankfit.cli import options
 from tankfit.cli.run import run_with_progress
 
-Terms = Annotated[str | None, Option("--terms", metavar="selected|published", help="Which terms to fit.")]
+Terms = Annotated[
+    str | None, Option("--terms", metavar="KIND", help="extended (the default), selected or published.")
+]
+Candidates = Annotated[
+    list[str] | None,
+    Option(
+        "--candidate",
+        metavar="COLUMN",
+        help="A column of your own to consider; C(COLUMN) is a factor. Repeat it.",
+    ),
+]
+Lading = Annotated[
+    str | None, Option("--lading", metavar="GROUP", help="Quote the standard cars for this lading.")
+]
+StrictRules = Annotated[
+    bool, Option("--strict", help="Refuse an invalid row, a clearly wrong sign, and too small an extract.")
+]
 Repeats = Annotated[
     int | None, Option("--repeats", metavar="N", help="Orders of cross-validation; 0 skips it.")
 ]
@@ -23,12 +39,13 @@ Scheduler = Annotated[
 ]
 
 SECTIONS = {
-    "Selection": ["--terms", "--criterion", "--repeats"],
-    "The fit": ["--method", "--profile", "--flic"],
+    "Selection": ["--terms", "--candidate", "--criterion", "--repeats"],
+    "The fit": ["--method", "--profile", "--flic", "--lading"],
     "The bootstrap": ["--bootstrap", "--checkpoint", "--scheduler"],
 }
 EXAMPLES = {
-    "Select the terms afresh, and write the report and model.json": "tankfit refit extract.csv --out refit",
+    "Write the report and model.json": "tankfit refit extract.csv --out refit",
+    "Consider a column of your own": "tankfit refit extract.csv --candidate railroad --out refit",
     "The published terms, with a bootstrap": "tankfit refit extract.csv --terms published --bootstrap 200 --out refit",
 }
 
@@ -48,10 +65,12 @@ def command(
     recipe: options.Recipe = None,
     model: options.Model = None,
     sheet: options.Sheet = None,
-    strict: options.Strict = False,
+    strict: StrictRules = False,
     seed: options.Seed = 0,
     out: options.Out = None,
     as_json: options.Json = False,
+    candidate: Candidates = None,
+    lading: Lading = None,
 ) -> None:
     """Refit TWP-17's four models to an extract.
 
@@ -61,6 +80,8 @@ def command(
         lambda progress: tankfit.refit(
             extract,
             terms=terms,
+            candidate=candidate or (),
+            lading=lading,
             criterion=criterion,
             repeats=repeats,
             method=method,

@@ -3,17 +3,21 @@
 import hashlib
 import os
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, PrivateAttr
+from pydantic import Field, PrivateAttr, model_validator
+from scipy.linalg import block_diag
 
 from tankfit import published
 from tankfit.arguments import checked
 from tankfit.cpr.model import terms
 from tankfit.cpr.model.component import ComponentModel
 from tankfit.cpr.model.features import COMPONENTS, HEAD_PROTECTION, STEELS, Component
+from tankfit.cpr.model.joint import Joint
+from tankfit.cpr.model.own_columns import OwnColumn
 from tankfit.data.saved import Saved, load_saved
 from tankfit.display import Displayed
 from tankfit.errors import InputError
@@ -23,6 +27,7 @@ from tankfit.results import Origin, Result, model_in
 BIN_EDGES = (0.0, 0.05, 0.2, 0.5, 0.8, 1.0)
 BIN_NAMES = ("0-5", "5-20", "20-50", "50-80", "80-100")
 PUBLISHED = ("twp17", "twp17-as-labelled")
+_ADDED = ("joint", "own_columns", "lading_shares")
 
 
 class Losses(Saved):
@@ -42,7 +47,7 @@ class CprModel(Saved, Displayed):
     """The four component models, the quantities lost, and where they came from."""
 
     kind: Literal["tankfit-cpr-model"] = "tankfit-cpr-model"
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 2
     method: Literal["published", "refit", "update"]
     components: dict[Component, ComponentModel]
     #: Spans of the accident years that it was fitted on; empty if they are unknown.
@@ -54,7 +59,61 @@ class CprModel(Saved, Displayed):
     #: What a user of the model must know, such as a fit that did not converge.
     cautions: list[str] = []
     provenance: dict[str, Any] = {}
+    #: None means independent components, each with its own covariance, as in TWP-17 and in format 1.
+    joint: Joint | None = None
+    #: The user's own columns that its terms use, by their names in the terms.
+    own_columns: dict[str, OwnColumn] = {}
+    #: If the lading groups are the user's own: the mix over which a car that names none is averaged.
+    lading_shares: dict[str, Annotated[float, Field(gt=0, le=1)]] = {}
     _origin: Origin | None = PrivateAttr(None)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for own in self.components.values():
+            for term in own.terms:
+                terms.parts(term, self.own_columns)
+        if self.lading_shares and abs(sum(self.lading_shares.values()) - 1) > 1e-6:
+            raise ValueError("the lading shares do not sum to 1")
+        if self.joint is None:
+            return self
+        if len(covariance := self.joint.cov) != 1 + sum(map(len, self.places.values())):
+            raise ValueError("the joint covariance needs a row for each term, and one for the dependence")
+        for name, own in self.components.items():
+            places = self.places[name][: len(own.terms)]
+            if (np.abs(covariance[np.ix_(places, places)] - own.cov) > 1e-6 * np.outer(own.se, own.se)).any():
+                raise ValueError(f"the joint covariance disagrees with the {name} model's")
+        for name, opened in self.joint.open_terms.items():
+            if np.shape(opened.projection) != (len(opened.terms), len(self.component(name).terms)):
+                raise ValueError(f"the {name} model's open terms need a row of projection each")
+        return self
+
+    @property
+    def places(self) -> dict[str, np.ndarray]:
+        """The rows of `covariance` that belong to each component: its terms, and then its open terms."""
+        opened = self.joint.open_terms if self.joint else {}
+        sizes = [
+            len(own.terms) + (len(opened[name].terms) if name in opened else 0)
+            for name, own in self.components.items()
+        ]
+        return dict(zip(self.components, np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1]), strict=True))
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """Of every coefficient, and last of the dependence."""
+        return self.joint.cov if self.joint else block_diag(*(own.cov for own in self.components.values()), 0)
+
+    @property
+    def dependence(self) -> float:
+        """θ of the Frank copula that joins a car's components. 0 is independence."""
+        return self.joint.dependence if self.joint else 0.0
+
+    @property
+    def interval_kind(self) -> str:
+        """Completes "The intervals come from …"."""
+        if self.joint:
+            return self.joint.description
+        whose = "TWP-17's printed" if self.method == "published" else "each component's own"
+        return f"{whose} covariance, with components and cars taken as independent"
 
     @property
     def origin(self) -> Origin:
@@ -84,7 +143,13 @@ class CprModel(Saved, Displayed):
         )
 
     def to_json(self) -> str:
-        return self.model_dump_json(indent=1) + "\n"
+        """What format 2 added is left out where it is unused, so a format 1 model is written as it was read."""
+        unused: dict[str, Any] = {key: True for key in _ADDED if not getattr(self, key)}
+        unused["components"] = {
+            name: {key for key in ("plain_covariance", "unestimated") if not getattr(own, key)}
+            for name, own in self.components.items()
+        }
+        return self.model_dump_json(indent=1, exclude=unused) + "\n"
 
 
 ModelSource = str | os.PathLike[str] | CprModel | Result | None
@@ -102,7 +167,7 @@ def load_model(source: ModelSource = None) -> CprModel:
     if isinstance(source, CprModel | Result):
         return model_in(source, CprModel, "a CPR model, as that of refit or update does")
     if source is None or source in (*PUBLISHED, "published"):
-        return _published(as_labelled=source == PUBLISHED[1])
+        return _published(source == PUBLISHED[1]).model_copy(deep=True)
     path = Path(source) / "model.json" if Path(source).is_dir() else Path(source)
     if not path.exists():
         raise InputError(f"No model {path}. Give a model.json, {PUBLISHED[0]} or {PUBLISHED[1]}.")
@@ -117,6 +182,7 @@ def published_lading_groups() -> list[str]:
     return ["A", *sorted(names.dropna().unique())]
 
 
+@cache
 def _published(as_labelled: bool) -> CprModel:
     assumed = published.settings("twp17/assumed")
     estimates = published.table("twp17/coefficients")
@@ -144,6 +210,7 @@ def _published(as_labelled: bool) -> CprModel:
             events=int(counts[name, "events"]),
         )
     model = CprModel(
+        format=1,
         method="published",
         components=components,
         years=assumed["years"],

@@ -26,6 +26,11 @@ WATCHED = (
 _WATCHED_CATEGORIES = ("head_protection", "shell_steel")
 
 
+def is_category(records: pd.DataFrame, name: str) -> bool:
+    """For a user's own column, whether it was read as text."""
+    return terms.predictors().get(name, records[name].dtype.kind != "f")
+
+
 def levels_seen(records: pd.DataFrame) -> dict[str, list[str]]:
     return {name: observed_levels(records[name]) for name in _WATCHED_CATEGORIES if name in records}
 
@@ -49,7 +54,7 @@ def data_ranges(records: pd.DataFrame, used_terms: Iterable[str]) -> dict[str, t
     ranges = {}
     for term in dict.fromkeys([*WATCHED, *terms.variables(used_terms), *(t for t in used_terms if ":" in t)]):
         names = terms.variables([term])
-        if all(name in records and not terms.predictors()[name] for name in names):
+        if all(name in records and not is_category(records, name) for name in names):
             values = terms.design([term], {}).matrix(records)[:, 0]
             if not np.isnan(values).all():
                 ranges[term] = (float(np.nanmin(values)), float(np.nanmax(values)))

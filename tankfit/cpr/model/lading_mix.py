@@ -64,7 +64,7 @@ def lading_mix(model: CprModel, name: str) -> LadingMix:
     own, fitted = model.component(name), _fitted(model, name)
     places = _group_places(fitted)
     groups = [fitted.levels.get("lading_group", ["A"])[0], *places]
-    information = np.diag(_inverse(fitted.cov))
+    information = np.diag(_inverse(fitted.plain_cov))
     sums = information[list(places.values())]
     sums = np.r_[max(information[0] - sums.sum(), 0), sums]
     sizes = sums / np.exp(np.r_[0, fitted.params[list(places.values())]])
@@ -111,7 +111,7 @@ def _by_design(fitted: ComponentModel, own: ComponentModel, X: np.ndarray) -> np
         for place, term in enumerate(fitted.terms)
         if place and not _NOT_OF_THE_CAR & set(source_columns(terms.variables([term])))
     ]
-    information = _inverse(fitted.cov)
+    information = _inverse(fitted.plain_cov)
     means = information[0] / information[0, 0]
     moments = information / information[0, 0] - np.outer(means, means)
     whitener = np.linalg.inv(np.linalg.cholesky(moments[np.ix_(car, car)]))

@@ -40,7 +40,7 @@ def pooled_cells(model: CprModel, source: str, cell: tuple[str, str], fewest: in
     own = [losses for losses in model.losses if losses.source == source]
     for shared in (2, 1):
         chosen = [losses for losses in own if (losses.car_type, losses.track)[:shared] == cell[:shared]]
-        if sum(sum(losses.bins) for losses in chosen) >= fewest:
+        if releases(chosen) >= fewest:
             return chosen
     return own
 
@@ -51,8 +51,20 @@ def mean_share(cells: Sequence[Losses]) -> float:
         float(MIDPOINTS @ cell.bins) if cell.mean_share is None else cell.mean_share * sum(cell.bins)
         for cell in cells
     ]
-    releases = sum(sum(cell.bins) for cell in cells)
-    return sum(totals) / releases if releases else np.nan
+    return sum(totals) / releases(cells) if releases(cells) else np.nan
+
+
+def releases(cells: Sequence[Losses]) -> int:
+    return sum(sum(cell.bins) for cell in cells)
+
+
+def variance_of_mean(cells: Sequence[Losses]) -> float:
+    """Of `mean_share`, from the spread of the releases over the bins and evenly within each."""
+    if not (total := releases(cells)):
+        return np.nan
+    weights = np.sum([cell.bins for cell in cells], axis=0) / total
+    spread = (MIDPOINTS - weights @ MIDPOINTS) ** 2 + np.diff(BIN_EDGES) ** 2 / 12
+    return float(weights @ spread) / max(total - 1, 1)
 
 
 def share_over(cells: Sequence[Losses], gallons: float, capacity: np.ndarray, over_100: float) -> np.ndarray:

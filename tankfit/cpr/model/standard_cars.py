@@ -19,6 +19,8 @@ CAR_COLUMNS = [
     "bottom_fittings",
 ]
 ACCIDENT_COLUMNS = ["train_speed", "cars_derailed", "position"]
+#: The best known of Table 2's cars, which summaries quote.
+EVERYDAY_CARS = ["DOT-111", "CPC-1232", "DOT-117R", "DOT-117J"]
 
 
 def printed_cars() -> pd.DataFrame:

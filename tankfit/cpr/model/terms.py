@@ -11,7 +11,7 @@ from tankfit.data.tables.schema import load_schema
 from tankfit.errors import InputError, suggestion
 from tankfit.regression.design import INTERCEPT, Column, Design
 
-_PART = r"([a-z][a-z0-9_]*)(\^[23])?(?:\[([^\]]*)\])?"
+_PART = r"([a-z][a-z0-9_]*)(\^[23])?(?:\[(.*?)\](?=:[a-z]|$))?"
 _NOT_PREDICTORS = {"accident_id", "accident_date", "gallons_lost", *(f"{name}_loss" for name in COMPONENTS)}
 
 
@@ -24,16 +24,23 @@ def predictors() -> dict[str, bool]:
     }
 
 
-def parts(term: str) -> list[tuple[str, str, str | None]]:
-    """Each part of a term as (variable, power such as "^2" or "", level)."""
+def split(term: str) -> list[tuple[str, str, str | None]]:
+    """Each part of a term as (variable, power such as "^2" or "", level). The variable may be a user's own."""
     if term == INTERCEPT:
         return []
     if len(term) > 300 or not re.fullmatch(f"{_PART}(:{_PART})*", term):
         raise InputError(
             f"{term[:80]!r} is not a term. Write jacket, train_speed^2 or train_speed:cars_derailed."
         )
-    found = [(match[1], match[2] or "", match[3]) for match in re.finditer(_PART, term)]
+    return [(match[1], match[2] or "", match[3]) for match in re.finditer(_PART, term)]
+
+
+def parts(term: str, own: Iterable[str] = ()) -> list[tuple[str, str, str | None]]:
+    """As `split`, for a term whose variables must be predictors, or among the user's `own` columns."""
+    found = split(term)
     for name, power, level in found:
+        if name in own:
+            continue
         if name not in predictors():
             raise InputError(
                 f"{term!r} uses {name}, which is not a predictor.{suggestion(name, predictors())}"
@@ -44,12 +51,12 @@ def parts(term: str) -> list[tuple[str, str, str | None]]:
 
 
 def variables(terms: Iterable[str]) -> list[str]:
-    return list(dict.fromkeys(name for term in terms for name, _, _ in parts(term)))
+    return list(dict.fromkeys(name for term in terms for name, _, _ in split(term)))
 
 
 def effect(term: str) -> str:
     """A term without its levels."""
-    return ":".join(name + power for name, power, _ in parts(term)) or INTERCEPT
+    return ":".join(name + power for name, power, _ in split(term)) or INTERCEPT
 
 
 def design(terms: Sequence[str], levels: Mapping[str, Sequence[str]]) -> Design:
@@ -61,7 +68,7 @@ def design(terms: Sequence[str], levels: Mapping[str, Sequence[str]]) -> Design:
                 (name + power, one)
                 for one in (levels[name][1:] if level is None and name in levels else [level])
             ]
-            for name, power, level in parts(term)
+            for name, power, level in split(term)
         ]
         for chosen in product(*choices):
             name = ":".join(text + ("" if level is None else f"[{level}]") for text, level in chosen)

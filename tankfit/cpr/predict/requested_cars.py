@@ -9,6 +9,7 @@ import pandas as pd
 
 from tankfit.cpr.model.car_model import CprModel
 from tankfit.cpr.model.features import source_columns
+from tankfit.cpr.model.own_columns import with_own_columns
 from tankfit.cpr.model.standard_cars import (
     ACCIDENT_COLUMNS,
     CAR_COLUMNS,
@@ -39,7 +40,7 @@ def given_cars(
     recipe: CprRecipe,
 ) -> tuple[pd.DataFrame, tuple[Origin, ...], list[str]]:
     """The named cars and then the table's, with `options` set on all; their files; and notes."""
-    values, notes = _parsed_options(options, recipe), []
+    values, notes = _parsed_options(options, recipe, model), []
     if table is None and not names:
         described = [name for name in CAR_COLUMNS if name in values]
         names = [_BASE] if described else list(standard_cars()["car"])
@@ -55,7 +56,7 @@ def given_cars(
         frame["car"] += f" with other {listing(changed)}" if changed else ""
         parts.append(_checked(_table_of(frame.assign(**values)), model, recipe, named=True))
     if table is not None:
-        read = read_records(table, recipe, cars_schema()).settled(strict=True)
+        read = read_records(table, recipe, cars_schema(), model.own_columns).settled(strict=True)
         origins = read.origins
         notes += [*read.notes, *_unused(read), *_assumed(read.frame, values)]
         parts.append(_checked(replace(read, frame=_filled(read.frame).assign(**values)), model, recipe))
@@ -66,8 +67,8 @@ def _table_of(frame: pd.DataFrame) -> Table:
     return Table(frame, pd.DataFrame(columns=["file", "row", "column", "value", "reason"]), (), {})
 
 
-def _parsed_options(options: Mapping[str, Any], recipe: CprRecipe) -> dict[str, Any]:
-    schema = cars_schema()
+def _parsed_options(options: Mapping[str, Any], recipe: CprRecipe, model: CprModel) -> dict[str, Any]:
+    schema = with_own_columns(cars_schema(), model.own_columns)
     for name in options:
         if name not in schema.by_name:
             raise InputError(
@@ -76,7 +77,7 @@ def _parsed_options(options: Mapping[str, Any], recipe: CprRecipe) -> dict[str, 
     if not options:
         return {}
     plain = recipe.model_copy(update={"columns": {}, "codes": {}, "units": {}, "missing": {}})
-    read = read_records(pd.DataFrame([options], dtype=object), plain, schema)
+    read = read_records(pd.DataFrame([options], dtype=object), plain, schema, model.own_columns)
     faults = [f"{row.column} {row.reason}" for row in read.problems.itertuples()]
     faults = faults or [
         f"{name} is {options[name]}. Give a value." for name in options if name not in read.frame

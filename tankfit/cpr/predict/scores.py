@@ -1,40 +1,48 @@
 """The one scorer. A model and cars give component and whole-car CPRs, their uncertainty, and what is extrapolated."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, ndtri
+from scipy.linalg import block_diag
+from scipy.special import expit, logit, ndtri
 
-from tankfit.cpr.model import terms
 from tankfit.cpr.model.car_model import CprModel
-from tankfit.cpr.model.component import ComponentModel
 from tankfit.cpr.model.features import COMPONENTS, source_columns, with_features
-from tankfit.cpr.model.standard_cars import CAR_COLUMNS, average_accident
+from tankfit.cpr.model.standard_cars import CAR_COLUMNS
+from tankfit.cpr.predict import figures
+from tankfit.cpr.predict.conditions import completed, component_inputs, lading_label, ladings
+from tankfit.cpr.predict.drawn import Drawn, standard_draws
+from tankfit.cpr.predict.extrapolation import Flags, beyond_data, merged, named_flags, names_in
+from tankfit.cpr.predict.figures import CPR, Chances, Figure
 from tankfit.errors import InputError, listing
+from tankfit.stats.reliability import frank
 from tankfit.stats.reliability.union import union_interval
 
-#: What a car's description may leave out, when a model asks for it: the model's typical value is used.
-_OPTIONAL = {"insulation_thickness", "capacity", "year_built", "car_age", "accident_year", "dot117"}
-#: The conditions of the report's tables, where they are not the reference level.
-_STANDARD = {"heater_coils": 0.0, "accident_type": "derailment", "track_type": "main"}
 _BLOCK = 32_768
 
 
 def any_release(probabilities: Iterable[np.ndarray]) -> np.ndarray:
     """The whole car's CPR from its components', taken as independent (TWP-17's equation 2)."""
-    with np.errstate(divide="ignore"):
-        return -np.expm1(sum(np.log1p(-probability) for probability in probabilities))
+    return frank.union(list(probabilities))
+
+
+def logit_limits(values: np.ndarray, errors: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
+    """Limits of chances that lie `reach` standard errors away on the logit scale."""
+    step = reach * errors / np.maximum(values * (1 - values), 1e-300)
+    centre = logit(values)
+    return expit(centre - step), expit(centre + step)
 
 
 class Scores:
     """Some cars, each in its accident, under one model.
 
     `cars` has the extract's car columns, checked already, with yes/no as 1/0. What it leaves out is
-    standard: the average mainline derailment, the middle of the string, no coils, the reference lading.
-    `multiplier` is the FRA multiplier of equation 3, which scales each component's CPR. `factors` scale single
-    components, by a value for each car. `jobs` is the most cores to use for the intervals of many cars.
+    standard: the average mainline derailment, the middle of the string, no coils, and the reference lading or,
+    if the model has `lading_shares`, their mix. `multiplier` is the FRA multiplier of equation 3, which scales
+    each component's CPR. `factors` scale single components, by a value for each car. `jobs` is the most cores to
+    use for the intervals of many cars.
 
     >>> from tankfit.cpr.model.standard_cars import named_car
     >>> from tankfit.cpr.model.car_model import load_model
@@ -58,43 +66,73 @@ class Scores:
         self.factors = factors or {}
         self.jobs = jobs
         self.cars = cars if recorded else with_features(completed(cars))
-        self._assumed: dict[str, float | str] = {}
+
+    def _of(self, cars: pd.DataFrame, rows: slice = slice(None)) -> "Scores":
+        factors = {name: values[rows] for name, values in self.factors.items()}
+        return Scores(self.model, cars.iloc[rows], self.multiplier, factors=factors, recorded=True)
+
+    def blocks(self) -> Iterator[tuple[slice, "Scores"]]:
+        """A few thousand cars at a time, which bounds the memory of anything that is per car and per term."""
+        if len(self.cars) <= _BLOCK:
+            yield slice(None), self
+            return
+        for start in range(0, len(self.cars), _BLOCK):
+            yield (rows := slice(start, start + _BLOCK)), self._of(self.cars, rows)
+
+    @cached_property
+    def _mix(self) -> list[tuple[float, "Scores"]]:
+        """The cars under each lading that they are averaged over; empty if each has one lading."""
+        return [
+            (share, self._of(cars)) for share, cars in ladings(self.model, self.cars) if cars is not self.cars
+        ]
+
+    def _mean(self, of: Callable[["Scores"], np.ndarray]) -> np.ndarray:
+        return np.asarray(sum(share * of(one) for share, one in self._mix)) if self._mix else of(self)
+
+    def _means(self, of: Callable[["Scores"], Chances]) -> dict[str, np.ndarray]:
+        if not self._mix:
+            return dict(of(self))
+        total: dict[str, np.ndarray] = {}
+        for share, one in self._mix:
+            total = {name: total.get(name, 0) + share * values for name, values in of(one).items()}
+        return total
 
     def matrix(self, component: str, rows: slice = slice(None)) -> np.ndarray:
-        """A component's design matrix."""
+        """A component's design matrix; over a mix of ladings, its mean."""
         own = self.model.component(component)
-        return own.design.matrix(self._inputs(own, self.cars.iloc[rows]))
+        return self._mean(
+            lambda one: own.design.matrix(component_inputs(self.model, own, one.cars.iloc[rows])[0])
+        )
 
-    def _inputs(self, own: ComponentModel, cars: pd.DataFrame) -> pd.DataFrame:
-        inputs = cars
-        for name in own.design.variables:
-            if name in cars and not cars[name].hasnans:
-                continue
-            if name == "lading_group":
-                value: float | str = own.levels[name][0]
-            elif name in _OPTIONAL and name in own.typical:
-                value = self._assumed[name] = own.typical[name]
-            else:
-                raise InputError(f"The model needs each car's {listing(source_columns([name]))}. Give it.")
-            inputs = inputs.copy(deep=False)
-            inputs[name] = (
-                cars[name].astype(type(value) if isinstance(value, float) else object).fillna(value)
-                if name in cars
-                else value
-            )
-        return inputs
+    def wide_matrix(self, component: str) -> np.ndarray:
+        """The design matrix, and then a column for each open term."""
+        matrix = self.matrix(component)
+        opened = self.model.joint.open_terms.get(component) if self.model.joint else None
+        return np.c_[matrix, opened.residuals(self.cars, matrix)] if opened else matrix
+
+    @cached_property
+    def _roots(self) -> dict[str, np.ndarray]:
+        """Each component's rows of a root of the model's covariance, and the dependence's row."""
+        model = self.model
+        root = (
+            model.joint.root
+            if model.joint
+            else block_diag(*(own.root for own in model.components.values()), 0)
+        )
+        return {name: root[places] for name, places in model.places.items()} | {"dependence": root[-1]}
 
     @cached_property
     def logits(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """Each component's logit and its standard error. A car with no bottom fittings has -inf and 0."""
         found = {name: (np.full(len(self.cars), -np.inf), np.zeros(len(self.cars))) for name in COMPONENTS}
         for name in self._present:
-            own = self.model.component(name)
-            both = np.empty((2, len(self.cars)))
-            for start in range(0, len(self.cars), _BLOCK):
-                rows = slice(start, start + _BLOCK)
-                matrix = self.matrix(name, rows)
-                both[:, rows] = matrix @ own.params, np.linalg.norm(matrix @ own.root, axis=1)
+            own, both = self.model.component(name), np.empty((2, len(self.cars)))
+            root = np.linalg.qr(self._roots[name].T).R.T if self.model.joint else own.root
+            for rows, block in self.blocks():
+                wide = block.wide_matrix(name)
+                both[:, rows] = wide[:, : len(own.terms)] @ own.params, np.linalg.norm(wide @ root, axis=1)
+            if self._mix:
+                both[0] = logit(sum(share * expit(one.logits[name][0]) for share, one in self._mix))
             found[name] = (np.where(self._has(name), both[0], -np.inf), both[1] * self._has(name))
         return found
 
@@ -113,145 +151,212 @@ class Scores:
     @cached_property
     def components(self) -> dict[str, np.ndarray]:
         """Each component's CPR."""
-        return {name: self._chance(name, logit) for name, (logit, _) in self.logits.items()}
+        if self._mix:
+            return self._means(lambda one: one.components)
+        return {name: self._chance(name, values) for name, (values, _) in self.logits.items()}
 
     def component(self, name: str) -> np.ndarray:
         """One component's CPR, for cars that may lack what the others need."""
-        return self._chance(name, self.matrix(name) @ self.model.component(name).params) * self._has(name)
+        params = self.model.component(name).params
+        return self._mean(lambda one: self._chance(name, one.matrix(name) @ params)) * self._has(name)
 
-    def _chance(self, name: str, logit: np.ndarray) -> np.ndarray:
-        chance = expit(logit) if self.multiplier == 1 else np.minimum(self.multiplier * expit(logit), 1)
+    def _chance(self, name: str, logits: np.ndarray) -> np.ndarray:
+        chance = expit(logits) if self.multiplier == 1 else np.minimum(self.multiplier * expit(logits), 1)
         return chance * self.factors[name] if name in self.factors else chance
 
-    def combined(self, components: Mapping[str, np.ndarray]) -> np.ndarray:
-        """The chance that any component releases, from the chance of each."""
-        return any_release(components.values())
+    def combined(self, components: Chances) -> np.ndarray:
+        """The chance that any component releases, from the chance of each and the model's dependence."""
+        return frank.union(list(components.values()), self.model.dependence)
 
-    @property
+    def exclusive(self, components: Chances | None = None) -> dict[str, np.ndarray]:
+        """The chance of a release from each component alone, and from "multiple"; by default, these cars'."""
+        if components is not None:
+            return figures.exclusive(components, self.model.dependence)
+        return self._means(lambda one: one.exclusive(one.components))
+
+    def value(self, figure: Figure) -> np.ndarray:
+        return self._mean(lambda one: figures.value(figure, one.components, self.model.dependence))
+
+    @cached_property
     def cpr(self) -> np.ndarray:
         """The whole car's CPR."""
-        return self.combined(self.components)
+        return self._mean(lambda one: one.combined(one.components))
 
-    def cpr_draws(self, count: int, seed: int) -> np.ndarray:
-        """The whole car's CPR, a row per draw from the model's uncertainty and a column per car."""
-        return self.combined(self.draws(count, seed))
+    def _by_logit(self, figure: Figure) -> dict[str, np.ndarray]:
+        """A figure's derivative with respect to each component's logit, for cars with one lading each."""
+        slopes = figures.slopes(figure, self.components, self.model.dependence)
+        rises = {name: expit(-values) for name, (values, _) in self.logits.items()}
+        return {
+            name: slopes[name] * self.components[name] * rise * (self.multiplier * (1 - rise) <= 1)
+            for name, rise in rises.items()
+        }
 
-    def cpr_under(self, coefficients: Mapping[str, np.ndarray]) -> np.ndarray:
-        """As `cpr_draws`, for given coefficients."""
-        return self.combined(self.under(coefficients))
+    def gradient(self, figure: Figure = CPR) -> np.ndarray:
+        """A figure's derivatives: a row per car, and a column per row of the model's covariance."""
+
+        def of(one: Scores) -> np.ndarray:
+            found, slopes = np.zeros((len(self.cars), len(self._roots["dependence"]))), one._by_logit(figure)
+            for name, places in self.model.places.items():
+                found[:, places[0] : places[-1] + 1] = one.wide_matrix(name) * slopes[name][:, None]
+            if self.model.joint:
+                found[:, -1] = figures.slope_in_dependence(figure, one.components, self.model.dependence)
+            return found
+
+        return self._mean(of)
+
+    def deviations(self, figure: Figure = CPR) -> np.ndarray:
+        """How far a figure moves with one standard error of each independent source: a row per car.
+
+        The length of a row is the figure's standard error, and that of a weighted sum of rows is the sum's.
+        """
+        return self.gradient(figure) @ np.vstack(list(self._roots.values()))
+
+    def error(self, figure: Callable[[slice], Figure] = lambda rows: CPR) -> np.ndarray:
+        """The standard error of a figure, which is asked for by blocks of cars."""
+        if not self.model.joint and not self._mix:
+            slopes = self._by_logit(figure(slice(None)))
+            return np.sqrt(sum((slopes[name] * errors) ** 2 for name, (_, errors) in self.logits.items()))
+        parts = [np.linalg.norm(block.deviations(figure(rows)), axis=1) for rows, block in self.blocks()]
+        return np.concatenate(parts)
+
+    def reach(self, level: float) -> float:
+        """How many standard errors a limit lies from its estimate."""
+        return self.model.joint.reach(level) if self.model.joint else float(ndtri(0.5 + level / 2))
 
     def component_interval(self, component: str, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
-        logit, se = self.logits[component]
-        reach = ndtri(0.5 + level / 2) * se
-        return self._chance(component, logit - reach), self._chance(component, logit + reach)
+        if self._mix:
+            errors = self.error(lambda rows: [(1.0, {component: 1.0})])
+            return logit_limits(self.components[component], errors, self.reach(level))
+        centre, se = self.logits[component]
+        reach = self.reach(level) * se
+        return self._chance(component, centre - reach), self._chance(component, centre + reach)
 
     def interval(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
-        """Limits of the whole car's CPR: its percentiles when the coefficients vary by their covariance."""
+        """Limits of the whole car's CPR.
+
+        With a joint covariance they are Wald limits of its logit. Otherwise they are its percentiles when the
+        coefficients vary by their covariance.
+        """
+        if self.model.joint or self._mix:
+            return logit_limits(self.cpr, self.error(), self.reach(level))
         logits, errors = (np.array(side) for side in zip(*self.logits.values(), strict=True))
         return union_interval(logits, errors, level, self.multiplier, self.jobs)
 
-    def draws(self, count: int, seed: int) -> dict[str, np.ndarray]:
-        """Each component's CPR, a row per draw of the coefficients and a column per car.
+    def drawn(self, count: int, seed: int) -> Drawn:
+        """The cars under draws from all the model's uncertainty.
 
         One seed gives the same coefficients whatever the cars, so separate calls can be compared.
         """
-        rng = np.random.default_rng(seed)
-        models = {name: self.model.component(name) for name in self._present}
-        return self.under(
-            {
+        model = self.model
+        if model.joint is None:
+            rng = np.random.default_rng(seed)
+            models = {name: model.component(name) for name in self._present}
+            coefficients = {
                 name: own.params + rng.standard_normal((count, len(own.terms))) @ own.root.T
                 for name, own in models.items()
             }
-        )
+            return Drawn(lambda: self.under(coefficients), 0.0)
+        normal = standard_draws(count, len(model.joint.covariance), model.joint.degrees_of_freedom, seed)
+        theta = np.clip(model.dependence + normal @ self._roots["dependence"], frank.LEAST, frank.MOST)
 
-    def under(self, coefficients: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        def chances(one: Scores) -> Chances:
+            moves = {name: normal @ self._roots[name].T @ one.wide_matrix(name).T for name in self._present}
+            return {
+                name: self._chance(name, centre + moves.get(name, np.zeros((count, 1))))
+                for name, (centre, _) in one.logits.items()
+            }
+
+        def whole() -> np.ndarray:
+            spread = self.deviations().T / np.maximum(self.cpr * (1 - self.cpr), 1e-300)
+            return expit(logit(self.cpr) + normal @ spread)
+
+        return Drawn(lambda: self._means(chances), theta[:, None], whole)
+
+    def draws(self, count: int, seed: int) -> dict[str, np.ndarray]:
+        """Each component's CPR, a row per draw and a column per car."""
+        return self.drawn(count, seed).components
+
+    def cpr_draws(self, count: int, seed: int) -> np.ndarray:
+        """The whole car's CPR, a row per draw and a column per car."""
+        return self.drawn(count, seed).cpr
+
+    def under(self, coefficients: Chances) -> dict[str, np.ndarray]:
         """As `draws`, for given coefficients: a row per draw, for each component."""
         count = len(next(iter(coefficients.values())))
-        return {name: np.zeros((count, len(self.cars))) for name in COMPONENTS} | {
-            name: self._chance(name, coefficients[name] @ self.matrix(name).T) * self._has(name)
-            for name in self._present
-        }
+        return {name: np.zeros((count, len(self.cars))) for name in COMPONENTS} | self._means(
+            lambda one: {
+                name: self._chance(name, coefficients[name] @ one.matrix(name).T) * self._has(name)
+                for name in self._present
+            }
+        )
+
+    def cpr_under(self, coefficients: Chances) -> np.ndarray:
+        """As `cpr_draws`, for given coefficients."""
+        return self._mean(lambda one: one.combined(one.under(coefficients)))
+
+    @cached_property
+    def unestimated(self) -> np.ndarray:
+        """For each car, the terms that its CPR depends on and the records could not estimate, as text."""
+        flags: Flags = {}
+        for name in self._present:
+            own = self.model.component(name)
+            if own.unestimated:
+                opened = self.model.joint.open_terms.get(name) if self.model.joint else None
+                columns = [*own.terms, *(opened.terms if opened else [])]
+                places = {term: columns.index(term) for term in own.unestimated if term in columns}
+                values = np.vstack(
+                    [block.wide_matrix(name)[:, list(places.values())] for _, block in self.blocks()]
+                )
+                # A rare lading is a small part of a mix, and its own interval allows for it.
+                least = [0.5 if term.startswith("lading_group") else 0 for term in places]
+                flags = merged(
+                    flags, dict(zip(places, (np.abs(values) > least).T, strict=True)), self._has(name)
+                )
+        return named_flags(flags, len(self.cars))
 
     @cached_property
     def outside(self) -> np.ndarray:
         """For each car, the variables that lie outside the model's data, as text; "" if none does."""
-        beyond: dict[str, np.ndarray] = {}
+        flags: Flags = {}
         for name in self._present:
-            for term, (low, high) in self.model.component(name).ranges.items():
-                if set(terms.variables([term])) <= set(self.cars):
-                    values = terms.design([term], {}).matrix(self.cars)[:, 0]
-                    slack = 1e-9 * max(abs(low), abs(high))
-                    off = ((values < low - slack) | (values > high + slack)) & self._has(name)
-                    beyond[term] = beyond.get(term, off) | off
-            for term, levels in self.model.component(name).seen.items():
-                if term in self.cars:
-                    off = (self.cars[term].notna() & ~self.cars[term].isin(levels)).to_numpy() & self._has(
-                        name
-                    )
-                    beyond[term] = beyond.get(term, off) | off
-        return _named(beyond, len(self.cars))
+            flags = merged(flags, beyond_data(self.model.component(name), self.cars), self._has(name))
+        return named_flags(flags, len(self.cars))
 
     @property
     def outside_names(self) -> list[str]:
-        return list(
-            dict.fromkeys(name for text in pd.unique(self.outside) if text for name in text.split(", "))
-        )
+        return names_in(self.outside)
 
     @property
     def notes(self) -> list[str]:
-        """The model's cautions, what was assumed for the cars, and the features that the model ignores."""
+        """The model's cautions, what was assumed for the cars, and what the model ignores or could not estimate."""
         used = source_columns(name for own in self.model.components.values() for name in own.design.variables)
-        ignored = [name for name in CAR_COLUMNS if name not in (*used, "bottom_fittings")]
-        note = f"The model has no term for {listing(ignored)}, so a car's CPR shows no effect of that."
-        return [*self.model.cautions, *self.assumptions, *([note] if ignored else [])]
+        notes = [*self.model.cautions, *self.assumptions]
+        unestimated = names_in(self.unestimated)
+        if ignored := [name for name in CAR_COLUMNS if name not in (*used, "bottom_fittings", *unestimated)]:
+            notes.append(
+                f"The model has no term for {listing(ignored)}, so a car's CPR shows no effect of that."
+            )
+        if unestimated:
+            notes.append(
+                f"Some CPRs depend on {listing(unestimated)}, which the model's records could not estimate. The "
+                "data cannot tell that effect: go by the interval, not the estimate."
+            )
+        return notes
+
+    @property
+    def lading(self) -> str:
+        """Which lading the CPRs are for, in words."""
+        given = self.cars.get("lading_group", pd.Series()).dropna().unique()
+        if len(given) > 1 or (len(given) and self.cars["lading_group"].hasnans):
+            return f"each car's own lading group, or where it has none {lading_label(self.model)}"
+        return lading_label(self.model, *given)
 
     @property
     def assumptions(self) -> list[str]:
         """A note of the values assumed for what the cars' description left out, if any were."""
+        assumed: dict[str, float] = {}
         for name in self._present:
-            self._inputs(self.model.component(name), self.cars)
-        assumed = [f"{name} = {value:.5g}" for name, value in self._assumed.items()]
-        note = f"The model uses more than was given for the cars, so typical values stand in: {listing(assumed)}."
+            assumed |= component_inputs(self.model, self.model.component(name), self.cars)[1]
+        values = listing(f"{name} = {value:.5g}" for name, value in assumed.items())
+        note = f"The model uses more than was given for the cars, so typical values stand in: {values}."
         return [note] if assumed else []
-
-
-def completed(cars: pd.DataFrame) -> pd.DataFrame:
-    """Cars with the standard conditions wherever theirs are absent or blank."""
-    cars = cars.copy(deep=False)
-
-    def fill(name: str, value: object) -> None:
-        blank = name not in cars or cars[name].isna().all()
-        cars[name] = value if blank else cars[name].fillna(value)
-
-    accident = average_accident()
-    for name, value in (
-        _STANDARD | {name: accident[name] for name in ("train_speed", "cars_derailed")}
-    ).items():
-        fill(name, value)
-    fill("position", np.ceil(cars["cars_derailed"] / 2).clip(lower=1))
-    if "shell_steel" in cars:
-        fill("head_steel", cars["shell_steel"])
-    if "jacket" in cars:
-        fill("insulation_thickness", pd.Series(np.where(cars["jacket"] == 0, 0.0, np.nan), cars.index))
-    return cars
-
-
-def known_levels(components: Iterable[ComponentModel], cars: pd.DataFrame) -> pd.Series:
-    """Which cars have no category that the models have not seen."""
-    known = pd.Series(True, cars.index)
-    for name, levels in (item for own in components for item in own.levels.items()):
-        if name in cars:
-            known &= cars[name].isin(levels) | cars[name].isna()
-    return known
-
-
-def _named(flags: Mapping[str, np.ndarray], rows: int) -> np.ndarray:
-    """For each row, the names of its raised flags."""
-    raised = {name: flag for name, flag in flags.items() if flag.any()}
-    texts = np.full(rows, "", dtype=object)
-    for name, flag in raised.items():
-        codes, distinct = pd.factorize(texts[flag])
-        texts[flag] = np.array([f"{text}, {name}" if text else name for text in distinct], dtype=object)[
-            codes
-        ]
-    return texts

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from tankfit.arguments import checked
-from tankfit.cpr.model import quantity
 from tankfit.cpr.model.car_model import ModelSource, load_model
-from tankfit.cpr.model.features import COMPONENTS
 from tankfit.cpr.model.standard_cars import ACCIDENT_COLUMNS, CAR_COLUMNS
+from tankfit.cpr.predict import figures
+from tankfit.cpr.predict.design_effects import comparison_notes
+from tankfit.cpr.predict.quantities import Quantities
 from tankfit.cpr.predict.requested_cars import given_cars
-from tankfit.cpr.predict.scores import Scores, any_release
+from tankfit.cpr.predict.scores import Scores
 from tankfit.cpr.recipe import CprRecipe, Release
 from tankfit.cpr.records.extract import Sources
 from tankfit.data.recipes import RecipeSource
@@ -90,48 +90,30 @@ def release_probability(
         "comparison": _comparison(first, level, seed),
         "curves": _curves(scores, level),
     }
+    varied = [
+        name for name in (*CAR_COLUMNS, "train_speed") if name in frame and first.cars[name].nunique() > 1
+    ]
     settings = {"confidence": level, "fra_multiplier": rules.fra_multiplier, **options}
+    settings |= {"intervals": chosen.interval_kind, "lading": scores.lading}
     return announce(
         ReleaseResult(
             frames=tables,
-            notes=(*notes, *scores.notes, *_notes(scores)),
+            notes=(*notes, *scores.notes, *comparison_notes(chosen, varied, level), *_notes(scores)),
             provenance=Provenance(origins, study.origin, chosen.origin, seed, settings),
         )
     )
 
 
 def exclusive_cprs(components: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """The chance of release from each component alone, and from several: equations 8 and 9."""
-    alone = {
-        name: own * (1 - any_release(other for key, other in components.items() if key != name))
-        for name, own in components.items()
-    }
-    return alone | {"multiple": np.maximum(any_release(components.values()) - sum(alone.values()), 0)}
+    """The chance of release from each component alone, and from several, if they are independent."""
+    return figures.exclusive(components, 0.0)
 
 
 def _cpr_table(scores: Scores, rules: Release, level: float) -> pd.DataFrame:
-    cars, model, components = scores.cars, scores.model, scores.components
-    capacity = (
-        cars.get("capacity", pd.Series(index=cars.index, dtype=float)).fillna(rules.capacity).to_numpy()
-    )
-    exclusive, places = exclusive_cprs(components), quantity.cell_of(cars)
-    larger = {gallons: np.empty(len(cars)) for gallons in rules.gallons}
-    expected = np.zeros(len(cars))
-    for place in np.unique(places):
-        own = places == place
-        cells = {
-            s: quantity.pooled_cells(model, s, quantity.CELLS[place], rules.fewest_releases)
-            for s in exclusive
-        }
-        expected[own] = capacity[own] * sum(exclusive[s][own] * quantity.mean_share(cells[s]) for s in cells)
-        for gallons, values in larger.items():
-            values[own] = any_release(
-                components[name][own]
-                * quantity.share_over(
-                    cells[name], gallons, capacity[own], model.share_over_100.get(name, np.nan)
-                )
-                for name in COMPONENTS
-            )
+    cars, components, exclusive = scores.cars, scores.components, scores.exclusive()
+    quantities = Quantities(scores, rules, level)
+    amounts = {f"cpr_over_{gallons:.10g}": quantities.over(gallons) for gallons in rules.gallons}
+    amounts["eqr"] = quantities.expected(exclusive)
     lower, upper = scores.interval(level)
     return pd.DataFrame(
         {
@@ -139,17 +121,22 @@ def _cpr_table(scores: Scores, rules: Release, level: float) -> pd.DataFrame:
             "cpr": scores.cpr,
             "lower": lower,
             "upper": upper,
-            **{f"cpr_over_{gallons:.10g}": values for gallons, values in larger.items()},
+            **{name: values[0] for name, values in amounts.items() if name != "eqr"},
             **components,
             **{name if name == "multiple" else f"{name}_only": values for name, values in exclusive.items()},
-            "eqr": expected,
-            "cpr_without_multiplier": scores.combined(
-                {name: expit(logit) for name, (logit, _) in scores.logits.items()}
-            ),
+            "eqr": amounts["eqr"][0],
+            "cpr_without_multiplier": (scores if scores.multiplier == 1 else Scores(scores.model, cars)).cpr,
             "extrapolated": scores.outside != "",
             "outside": scores.outside,
             **{name: cars[name] for name in (*ACCIDENT_COLUMNS, *CAR_COLUMNS) if name in cars},
-            "capacity": capacity,
+            "capacity": quantities.capacity,
+            **{
+                f"{name}_{side}": limit
+                for name, (_, *limits) in amounts.items()
+                for side, limit in zip(("lower", "upper"), limits, strict=True)
+            },
+            "unestimated": scores.unestimated,
+            **{name: cars[name] for name in scores.model.own_columns},
         }
     )
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from tankfit.cpr.model import terms
 from tankfit.cpr.model.features import source_columns
+from tankfit.cpr.model.own_columns import OwnColumn, factors_as_text, with_own_columns
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.cpr.records.kinds import refuse_other_kinds
 from tankfit.data.tables.reader import Source
@@ -67,7 +68,9 @@ class Extract:
 
     def recoded(self, changed: pd.DataFrame) -> "Extract":
         """With the categories that some of its records have been given. The others' become unknown."""
-        categories = [name for name in changed if terms.predictors().get(str(name))]
+        categories = [
+            name for name in changed if terms.predictors().get(str(name), changed[name].dtype == object)
+        ]
         return replace(self, records=self.records.assign(**changed[categories]))
 
     def without(self, rows: pd.Series, reason: str) -> "Extract":
@@ -87,18 +90,35 @@ def outcome_columns(components: Iterable[str]) -> list[str]:
     return [f"{name}_loss" for name in names] + (["bottom_fittings"] if "bottom" in names else [])
 
 
-def read_records(sources: Sources, recipe: CprRecipe, schema: Schema | None = None) -> Table:
+def read_records(
+    sources: Sources,
+    recipe: CprRecipe,
+    schema: Schema | None = None,
+    own_columns: Mapping[str, OwnColumn] = {},
+) -> Table:
     """Read cars in accidents, and refuse the rows whose columns contradict one another."""
-    schema = schema or load_schema("extract")
-    check_recipe_columns(recipe, [*schema.by_name, *load_schema("extract").by_name])
+    schema = with_own_columns(schema or load_schema("extract"), own_columns)
+    own = [text for name, column in recipe.own_columns.items() for text in (name, column.heading)]
+    check_recipe_columns(recipe, [*schema.by_name, *load_schema("extract").by_name, *own])
     table = load_table(sources, schema, recipe)
     if schema.name == "extract":
         refuse_other_kinds(table.name, table.headings, recipe)
+    table = _with_own_values(table, own_columns)
     for needs, wrong, reason in _CONTRADICTIONS:
         if set(needs) <= set(table.frame):
             table = table.reject(wrong, needs[0], reason)
     # A column that is blank throughout, as in a template, is one that the extract lacks.
     return replace(table, frame=table.frame.dropna(axis=1, how="all")) if len(table.frame) else table
+
+
+def _with_own_values(table: Table, columns: Mapping[str, OwnColumn]) -> Table:
+    for name, own in columns.items():
+        if own.kind == "number" and name in table.frame and table.frame[name].dtype.kind != "f":
+            numbers = pd.to_numeric(table.frame[name], errors="coerce")
+            wrong = numbers.isna() & table.frame[name].notna()
+            table = table.reject(wrong, name, "is text, and the model takes it as a number. Correct it.")
+            table = replace(table, frame=table.frame.assign(**{name: numbers[~wrong].astype(float)}))
+    return replace(table, frame=factors_as_text(table.frame, columns)) if columns else table
 
 
 _CONTRADICTIONS = [

@@ -2,7 +2,8 @@
 
 import contextlib
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,21 +11,78 @@ import numpy as np
 import pandas as pd
 
 from tankfit import parallel
+from tankfit.cpr.model.car_model import CprModel
 from tankfit.cpr.model.data_summary import typical_values
 from tankfit.cpr.model.features import with_features
 from tankfit.cpr.model.standard_cars import standard_cars
-from tankfit.cpr.predict.scores import completed
+from tankfit.cpr.predict.conditions import completed
+from tankfit.cpr.predict.table_2 import standard_cprs
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.cpr.records.extract import Extract, accident_codes
-from tankfit.cpr.refit.bootstrap_limits import Cprs, limits_table, whole_car
-from tankfit.cpr.refit.bootstrap_replicate import Job, car_cprs, dependence, performance, replicate
+from tankfit.cpr.refit.bootstrap_limits import limits_table, whole_car
+from tankfit.cpr.refit.bootstrap_replicate import (
+    Job,
+    car_cprs,
+    coefficients,
+    dependence,
+    padded,
+    performance,
+    replicate,
+)
 from tankfit.cpr.refit.checkpoint import Checkpoint
+from tankfit.cpr.refit.component_data import PoolFit
 from tankfit.cpr.refit.component_fit import ComponentFit
+from tankfit.cpr.refit.saved_model import Resampled
 from tankfit.errors import InputError, counted, listing
 
 #: With fewer replicates than this, percentile limits are rough.
 _ENOUGH = 100
+#: With fewer than this, they give no covariance worth saving.
+_FEWEST = 10
 Entry = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Bootstrap:
+    """`found` is None if too few replicates succeeded for the model to rest on."""
+
+    found: Resampled | None
+    #: Makes the tables, from the refit's table of the standard cars.
+    tables: Callable[[pd.DataFrame], dict[str, pd.DataFrame]]
+    notes: list[str]
+
+
+def resample(
+    extract: Extract,
+    parts: Mapping[str, ComponentFit],
+    model: CprModel,
+    recipe: CprRecipe,
+    count: int,
+    seed: int,
+    **options: Any,
+) -> Bootstrap:
+    """`model` is the refit without the bootstrap, and `options` are those of `bootstrap_tables`."""
+    job, lading = _job(extract, parts, recipe, seed), recipe.refit.lading
+    entries, unselected = _entries(job, count, **options), _unselected(job, parts, recipe)
+    plain = standard_cprs(model, recipe.fit.confidence, lading=lading)
+    tables, notes = _tables(extract, job, parts, entries, unselected, plain, recipe.fit.confidence)
+    good, found = [entry for entry in entries if "components" in entry], None
+    if len(good) >= _FEWEST:
+        found = Resampled(
+            {name: np.array([coefficients(job, entry, name) for entry in good]) for name in parts},
+            np.array([entry["dependence"] for entry in good]),
+            {name: padded(parts[name].pool, own) for name, own in (unselected or {}).items()},
+        )
+    else:
+        notes.append(f"With under {_FEWEST} replicates, the saved model's limits do not use the bootstrap.")
+
+    def with_cars(cars: pd.DataFrame) -> dict[str, pd.DataFrame]:
+        if not good or not (lading or model.lading_shares):
+            return tables
+        # A replicate scores the standard cars for the reference lading, so for any other the model's limits serve.
+        return tables | {"bootstrap_cars": tables["bootstrap_cars"].assign(**cars[["lower", "upper"]])}
+
+    return Bootstrap(found, with_cars, notes)
 
 
 def bootstrap_tables(
@@ -40,8 +98,22 @@ def bootstrap_tables(
     scheduler: str | None,
     progress: parallel.Progress | None,
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """The bootstrap's tables and notes. `plain` is the refit's table of the standard cars."""
+    """The bootstrap's tables and notes alone. `plain` is the refit's table of the standard cars."""
     job = _job(extract, parts, recipe, seed)
+    entries = _entries(job, count, checkpoint, jobs, scheduler, progress)
+    return _tables(
+        extract, job, parts, entries, _unselected(job, parts, recipe), plain, recipe.fit.confidence
+    )
+
+
+def _entries(
+    job: Job,
+    count: int,
+    checkpoint: str | os.PathLike[str] | None,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: parallel.Progress | None,
+) -> list[Entry]:
     saved = Checkpoint(Path(checkpoint), job.fingerprint) if checkpoint else None
     done = dict(saved.done) if saved else {}
     tasks = {number: (job, number) for number in range(1, count + 1) if number not in done}
@@ -51,7 +123,19 @@ def bootstrap_tables(
         done[number] = entry
         if saved:
             saved.add(entry)
-    entries = [done[number] for number in range(1, count + 1)]
+    return [done[number] for number in range(1, count + 1)]
+
+
+def _tables(
+    extract: Extract,
+    job: Job,
+    parts: Mapping[str, ComponentFit],
+    entries: list[Entry],
+    unselected: Mapping[str, PoolFit] | None,
+    plain: pd.DataFrame,
+    level: float,
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    count = len(entries)
     good = [entry["components"] for entry in entries if "components" in entry]
     failures = [(entry["replicate"], entry["failure"]) for entry in entries if "failure" in entry]
     counts = {
@@ -70,11 +154,13 @@ def bootstrap_tables(
         fits = {name: part.found for name, part in parts.items()}
         tables["bootstrap"]["dependence"] = theta = dependence(job, fits, np.ones(len(job.accidents)))
         replicates = whole_car([{name: own["cprs"] for name, own in one.items()} for one in good], thetas)
-        selects = recipe.selection.terms == "selected"
-        unselected = whole_car([_unselected(job, parts)], np.array([theta]))[0] if selects else None
+        cprs = {
+            name: car_cprs(job.pools[name], own, job.cars[name]) for name, own in (unselected or {}).items()
+        }
+        fullest = None if unselected is None else whole_car([cprs], np.array([theta]))[0]
         tables["bootstrap_selection"] = _selection(parts, good)
         tables["bootstrap_performance"] = _performance(parts, good)
-        tables["bootstrap_cars"] = limits_table(plain, replicates, unselected, recipe.fit.confidence)
+        tables["bootstrap_cars"] = limits_table(plain, replicates, fullest, level)
         if len(thin := tables["bootstrap_cars"].dropna(subset="cpr").query(f"replicates < {len(good)}")):
             notes.append(
                 "Some replicates drew no car like these, whose limits are therefore too narrow: "
@@ -101,13 +187,14 @@ def _standard_rows(part: ComponentFit) -> np.ndarray:
     for name in design.variables:
         if name not in design.levels:
             cars[name] = cars[name].fillna(typical[name])
-        elif name == "lading_group":
+        elif name == "lading_group" or cars[name].isna().all():
             cars[name] = design.levels[name][0]
         else:
             cars[name] = cars[name].where(cars[name].isin(design.levels[name]))
     rows = design.matrix(cars)
-    if part.pool.group_of is None:  # No replicate can estimate a column that the whole extract could not.
-        rows[:, [place for place in part.found.asked if place not in part.found.places]] = np.nan
+    # No replicate can estimate a fixed column that the whole extract could not.
+    fixed = part.found.asked if part.pool.group_of is None else part.pool.kept
+    rows[:, [place for place in fixed if place not in part.found.places]] = np.nan
     return rows
 
 
@@ -116,7 +203,7 @@ def _selection(parts: Mapping[str, ComponentFit], good: list[Entry]) -> pd.DataF
         (
             name,
             effect,
-            effect in part.model.design.effects,
+            effect in part.pool.design.only(part.found.places).effects,
             np.mean([effect in one[name]["effects"] for one in good]),
         )
         for name, part in parts.items()
@@ -139,15 +226,17 @@ def _performance(parts: Mapping[str, ComponentFit], good: list[Entry]) -> pd.Dat
     return pd.DataFrame(rows, columns=["component", "measure", "apparent", "optimism", "corrected"])
 
 
-def _unselected(job: Job, parts: Mapping[str, ComponentFit]) -> Cprs:
-    """The cars under every candidate, but for those that would cost many records and were not selected."""
-    cprs = {}
+def _unselected(job: Job, parts: Mapping[str, ComponentFit], recipe: CprRecipe) -> dict[str, PoolFit] | None:
+    """For `selected` terms: the fits with every candidate, but for unselected ones that would cost many records."""
+    if recipe.selection.terms != "selected":
+        return None
+    fits = {}
     for name, part in parts.items():
         places = sorted({*np.flatnonzero(~part.pool.gappy).tolist(), *part.found.asked})
         with contextlib.suppress(InputError):
             if (found := part.pool.fit(job.fit.overridden(method="firth"), places)).logit.converged:
-                cprs[name] = car_cprs(part.pool, found, job.cars[name])
-    return cprs
+                fits[name] = found
+    return fits
 
 
 def _notes(extract: Extract, count: int, succeeded: int) -> list[str]:

@@ -44,7 +44,8 @@ class Job:
         )
         for name, pool in self.pools.items():
             digest.update(json.dumps([name, pool.design.names, pool.group_of]).encode())
-            for values in (pool.X, pool.outcomes, self.rows[name]):
+            classes = [] if pool.classes is None else [pool.classes]
+            for values in (pool.X, pool.outcomes, self.rows[name], *classes):
                 digest.update(np.nan_to_num(values, nan=-1e30).astype("<f4").tobytes())
         return digest.hexdigest()
 
@@ -52,14 +53,12 @@ class Job:
 def replicate(job: Job, number: int) -> dict[str, Any]:
     """What replicate `number` found for each component, or why it failed. Its seed is its own."""
     rng = np.random.default_rng([job.seed, number])
-    count = job.accidents.max() + 1
-    weights = np.bincount(rng.integers(count, size=count), minlength=count)[job.accidents].astype(float)
-    fits = {}
+    weights, fits = _drawn(job, rng), {}
     for name, pool in job.pools.items():
         own = weights[job.rows[name]]
         try:
             fits[name] = pool.fit(
-                job.fit, pool.select(job.selection, rng, own)[1] if pool.group_of else None, own
+                job.fit, pool.select(job.selection, rng, own)[1] if pool.selects else None, own
             )
             if not fits[name].logit.converged:
                 raise InputError(listing(fits[name].logit.notes))
@@ -67,6 +66,29 @@ def replicate(job: Job, number: int) -> dict[str, Any]:
             return {"replicate": number, "failure": f"{name}: {error}"}
     components = {name: _summary(job.pools[name], found, job.cars[name]) for name, found in fits.items()}
     return {"replicate": number, "components": components, "dependence": dependence(job, fits, weights)}
+
+
+def _drawn(job: Job, rng: np.random.Generator) -> np.ndarray:
+    """How often each record is drawn."""
+    count = job.accidents.max() + 1
+    return np.bincount(rng.integers(count, size=count), minlength=count)[job.accidents].astype(float)
+
+
+def padded(pool: Pool, found: PoolFit) -> np.ndarray:
+    """A coefficient for every column of the pool."""
+    values = np.zeros(pool.X.shape[1])
+    values[found.places] = found.logit.coefficients
+    return values
+
+
+def coefficients(job: Job, entry: Mapping[str, Any], name: str) -> np.ndarray:
+    """A replicate's, `padded`. A checkpoint may hold only the effects that it selected, which are then fitted again."""
+    own, pool = entry["components"][name], job.pools[name]
+    if "coefficients" in own:
+        return np.array(own["coefficients"])
+    weights = _drawn(job, np.random.default_rng([job.seed, entry["replicate"]]))[job.rows[name]]
+    places = [0, *(place for effect in own["effects"] for place in pool.design.effects[effect])]
+    return padded(pool, pool.fit(job.fit, places, weights))
 
 
 def _summary(pool: Pool, found: PoolFit, cars: np.ndarray) -> dict[str, Any]:
@@ -78,6 +100,7 @@ def _summary(pool: Pool, found: PoolFit, cars: np.ndarray) -> dict[str, Any]:
         "resampled": performance(fit.logits, fit.data.events, fit.data.trials),
         "original": performance(original[known], pool.outcomes[known], np.ones(known.sum())),
         "cprs": car_cprs(pool, found, cars),
+        "coefficients": padded(pool, found).tolist(),
     }
 
 

@@ -9,7 +9,8 @@ from tankfit.errors import InputError, TankfitError
 from tankfit.files import write_new
 
 _KIND = "tankfit-bootstrap-checkpoint"
-_FORMAT = 1
+#: Format 2 adds each replicate's coefficients.
+_FORMAT = 2
 
 
 class Checkpoint:
@@ -36,7 +37,7 @@ class Checkpoint:
         header = _parsed(first_line)
         if header.get("kind") != _KIND:
             raise InputError(f"{self.path} is not a tankfit checkpoint. Name another file with --checkpoint.")
-        if header.get("format") != _FORMAT:
+        if header.get("format") not in (1, _FORMAT):
             raise InputError(
                 f"{self.path} has format {header.get('format')}, from a newer tankfit. Upgrade tankfit."
             )
@@ -57,6 +58,16 @@ class Checkpoint:
                 f"Could not write to {self.path}: {error.strerror}. Mend that, and run again to go on."
             ) from error
         self._torn = False
+
+
+def is_format_1(path: Path) -> bool:
+    """Whether it is a checkpoint from when a refit's default terms were `selected`."""
+    try:
+        with path.open("rb") as file:
+            header = _parsed(file.readline(1000))
+    except OSError:
+        return False
+    return (header.get("kind"), header.get("format")) == (_KIND, 1)
 
 
 def _parsed(line: bytes) -> dict[str, Any]:

@@ -1,27 +1,31 @@
 """A component's terms on its records: the one route from an extract to a fit, for a refit and its bootstrap."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from tankfit.cpr.model import terms
 from tankfit.cpr.model.component import ComponentModel
 from tankfit.cpr.model.data_summary import data_ranges, levels_seen, levels_with_terms, typical_values
+from tankfit.cpr.records.completeness import THIS_COMPONENT, Weights
 from tankfit.cpr.records.extract import accident_codes
 from tankfit.errors import InputError, listing
 from tankfit.regression import selection
 from tankfit.regression.design import Design
 from tankfit.regression.fit import fit_with
 from tankfit.regression.recipe import FitChoices, SelectionChoices
-from tankfit.stats.logistic.firth import LogitFit
+from tankfit.stats.logistic.firth import LogitFit, fit_logit
 from tankfit.stats.logistic.inputs import Binomial, binomial
 from tankfit.stats.logistic.rank import independent_columns
 
 #: A candidate unknown in more than this share of the rows must earn the loss of them.
 _GAPPY = 0.1
+#: The group of the terms that `extended` keeps.
+KEPT = "published"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +45,8 @@ class Pool:
     """A row for each car whose outcome is known. `X` holds NaN where a variable is not.
 
     `group_of` gives each effect's group if the terms are candidates, and is None if they are fixed.
-    A bootstrap passes `weights`: how many times each row is drawn.
+    A bootstrap passes `weights`: how many times each row is drawn. With `classes` of outcome, complete rows are
+    also weighted to stand for the incomplete.
     """
 
     design: Design
@@ -49,11 +54,29 @@ class Pool:
     outcomes: np.ndarray
     accidents: np.ndarray
     group_of: Mapping[str, str] | None = None
+    classes: np.ndarray | None = None
+
+    @cached_property
+    def kept(self) -> list[int]:
+        """The places of the intercept, and of the columns that selection may not drop."""
+        groups = self.group_of or {}
+        return [0, *(p for p, column in enumerate(self.design.columns) if groups.get(column.effect) == KEPT)]
+
+    @property
+    def selects(self) -> bool:
+        return self.group_of is not None and len(self.kept) < self.X.shape[1]
 
     @cached_property
     def gappy(self) -> np.ndarray:
-        """Which columns are often unknown."""
-        return np.isnan(self.X).mean(axis=0) > _GAPPY
+        """Which columns are often unknown, in the rows that have the kept ones."""
+        unknown = np.isnan(self.X)
+        return unknown[~unknown[:, self.kept].any(axis=1)].mean(axis=0) > _GAPPY
+
+    def inverse_chances(self, rows: np.ndarray, counts: np.ndarray | None = None) -> Weights | None:
+        """The weights by which these rows stand for all, if the pool is weighted and they are not all."""
+        if self.classes is None or len(rows) == (len(self.X) if counts is None else np.count_nonzero(counts)):
+            return None
+        return Weights.of(self.classes, np.bincount(rows, minlength=len(self.X)) > 0, counts)
 
     def _data(self, places: Sequence[int], weights: np.ndarray | None) -> tuple[Binomial, np.ndarray]:
         weights = np.ones(len(self.X)) if weights is None else weights
@@ -62,7 +85,11 @@ class Pool:
         if not len(rows):
             raise InputError(f"No record has all of {listing(self.design.only(places).variables)} known.")
         names = [self.design.names[place] for place in places]
-        return binomial(X[rows], (self.outcomes * weights)[rows], weights[rows], names), rows
+        data = binomial(X[rows], (self.outcomes * weights)[rows], weights[rows], names)
+        if found := self.inverse_chances(rows, weights):
+            trials = found.values[rows]
+            data = replace(data, events=self.outcomes[rows] * trials, trials=trials)
+        return data, rows
 
     def select(
         self, choices: SelectionChoices, seed: Any, weights: np.ndarray | None = None, **options: Any
@@ -95,9 +122,13 @@ class Pool:
         assert self.group_of is not None
         data, rows = self._data(places, weights)
         accidents = pd.factorize(self.accidents[rows], sort=True)[0]
-        return selection.select(
+        if len(self.kept) > 1:
+            data = _with_penalty_as_records(data, len(self.kept))
+            choices = choices.overridden(always=[*choices.always, KEPT])
+        found = selection.select(
             self.design.only(places), data, self.group_of, choices, accidents, seed, **options
         )
+        return replace(found, fixed=frozenset(self.design.only(self.kept).effects))
 
     def fit(
         self, choices: FitChoices, places: Sequence[int] | None = None, weights: np.ndarray | None = None
@@ -110,11 +141,28 @@ class Pool:
         return PoolFit(fit_with(data, choices), places, [places[j] for j in kept], rows, dropped)
 
 
+def _with_penalty_as_records(data: Binomial, kept: int) -> Binomial:
+    """Add the half events that Firth's penalty on the first `kept` columns amounts to.
+
+    Those columns are not penalized along the path, so without this one that has no events would run away.
+    """
+    places = independent_columns(data.X[:, :kept], data.names[:kept])[0]
+    alone = replace(data, X=data.X[:, places], names=[data.names[place] for place in places])
+    leverage = fit_logit(alone).leverage
+    return replace(data, events=data.events + leverage / 2, trials=data.trials + leverage)
+
+
 def pool_of(
-    component: str, records: pd.DataFrame, design: Design, group_of: Mapping[str, str] | None = None
+    component: str,
+    records: pd.DataFrame,
+    design: Design,
+    group_of: Mapping[str, str] | None = None,
+    classes: pd.Series | None = None,
 ) -> Pool:
+    """`classes` are the extract's `outcome_classes`, if the pool is to be weighted."""
     outcomes = records[f"{component}_loss"].to_numpy()
-    return Pool(design, design.matrix(records), outcomes, accident_codes(records), group_of)
+    own = None if classes is None else np.where(outcomes == 1, THIS_COMPONENT, classes.reindex(records.index))
+    return Pool(design, design.matrix(records), outcomes, accident_codes(records), group_of, own)
 
 
 def component_model(pool: Pool, found: PoolFit, records: pd.DataFrame) -> ComponentModel:
@@ -125,7 +173,8 @@ def component_model(pool: Pool, found: PoolFit, records: pd.DataFrame) -> Compon
         # Where levels share the reference's effect by design, as lading letters do, all stay known.
         shared = len(pool.design.levels[name]) > 1 + len(levels_with_terms(pool.design, name))
         seen = set(used[name])
-        levels[name] = [level for level in design.levels[name] if shared or level in seen]
+        whole = shared or any(name in terms.variables([term]) for term in pool.design.only(pool.kept).names)
+        levels[name] = [level for level in design.levels[name] if whole or level in seen]
     return ComponentModel(
         terms=design.names,
         coefficients=found.logit.coefficients.tolist(),
@@ -135,5 +184,5 @@ def component_model(pool: Pool, found: PoolFit, records: pd.DataFrame) -> Compon
         seen=levels_seen(used),
         typical=typical_values(used, design),
         records=len(used),
-        events=int(found.logit.data.events.sum()),
+        events=int(pool.outcomes[found.rows].sum()),
     )

@@ -1,24 +1,28 @@
 """The stages of one component's refit: build its terms, select among them, fit, and diagnose the fit."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
 from tankfit.cpr.model import terms
-from tankfit.cpr.model.component import ComponentModel
+from tankfit.cpr.model.component import ComponentModel, covariance_root
 from tankfit.cpr.model.data_summary import aligned
 from tankfit.cpr.model.features import COMPONENTS, source_columns
+from tankfit.cpr.model.own_columns import named_column
 from tankfit.cpr.recipe import CprRecipe
+from tankfit.cpr.records.completeness import outcome_classes
 from tankfit.cpr.records.extract import Extract
 from tankfit.cpr.refit.candidates import candidate_design
 from tankfit.cpr.refit.component_data import Pool, PoolFit, component_model, pool_of
+from tankfit.cpr.refit.kept_terms import extended_design, unestimated_terms
 from tankfit.errors import InputError, counted, listing
 from tankfit.parallel import Progress
 from tankfit.regression.acceptance import acceptance_table
-from tankfit.regression.diagnostics import diagnose, fit_notes
+from tankfit.regression.diagnostics import coefficient_tables, diagnose, fit_notes
 from tankfit.regression.selection import Selection
+from tankfit.stats.logistic.sandwich import SandwichFit, cluster_moves, shortfall
 
 #: Below this many releases a term, estimates are too noisy to use.
 _EVENTS_PER_TERM = 5
@@ -49,6 +53,8 @@ class Offered:
     passed: dict[str, str] = field(default_factory=dict)
     #: How fixed terms fall short of the other model's.
     differences: list[str] = field(default_factory=list)
+    #: Why each term that was to be kept is not in the pool.
+    absent: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +68,11 @@ class Chosen:
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
+    """`plain` is the same fit without weights for incomplete records. If it needed none, it is `found` itself."""
+
     chosen: Chosen
     found: PoolFit
+    plain: PoolFit
 
 
 def build_terms(extract: Extract, name: str, reference: ComponentModel, recipe: CprRecipe) -> Offered:
@@ -76,14 +85,20 @@ def build_terms(extract: Extract, name: str, reference: ComponentModel, recipe: 
         )
     if recipe.selection.terms == "published":
         return _fixed_terms(extract, name, reference)
-    design, group_of, passed = candidate_design(extract, name, records, recipe.selection)
+    if recipe.selection.terms == "extended":
+        own = extended_design(extract, name, records, recipe)
+        classes = outcome_classes(extract) if recipe.refit.weights else None
+        pool = pool_of(name, own.records, own.design, own.group_of, classes)
+        return Offered(name, own.records, pool, own.passed, absent=own.absent)
+    more = [named_column(text)[0] for text in recipe.refit.own_columns]
+    design, group_of, passed = candidate_design(extract, name, records, recipe.selection, more)
     return Offered(name, records, pool_of(name, records, design, group_of), passed)
 
 
 def select_terms(
     offered: Offered, recipe: CprRecipe, seed: int, jobs: int | None, progress: Progress | None
 ) -> Chosen:
-    if offered.pool.group_of is None:
+    if not offered.pool.selects:
         return Chosen(offered)
     selection, places = offered.pool.select(
         recipe.selection,
@@ -96,23 +111,50 @@ def select_terms(
 
 
 def fit_terms(chosen: Chosen, recipe: CprRecipe) -> Fitted:
-    return Fitted(chosen, chosen.offered.pool.fit(recipe.fit, chosen.places))
+    pool = chosen.offered.pool
+    found = pool.fit(recipe.fit, chosen.places)
+    if pool.inverse_chances(found.rows) is None:
+        return Fitted(chosen, found, found)
+    return Fitted(chosen, found, replace(pool, classes=None).fit(recipe.fit, chosen.places))
 
 
 def diagnose_fit(
-    fitted: Fitted, extract: Extract, reference: ComponentModel, recipe: CprRecipe
+    fitted: Fitted,
+    extract: Extract,
+    reference: ComponentModel,
+    recipe: CprRecipe,
+    covariance: np.ndarray | None = None,
 ) -> ComponentFit:
-    """The fit with its model, its tables and what must be said of it."""
-    offered, found = fitted.chosen.offered, fitted.found
+    """The fit with its model, its tables and what must be said of it. `covariance` is the clustered one.
+
+    For `extended` terms the coefficients, their tests and the odds ratios use it, and the weights. The checks of
+    the model's form count cars, so they are of the unweighted fit. Other terms keep SAS's tables throughout.
+    """
+    offered, found, plain = fitted.chosen.offered, fitted.found, fitted.plain.logit
     name, records, pool = offered.name, offered.records, offered.pool
     tables, notes = _beside_reference(fitted, extract, reference, recipe)
     design, used = pool.design.only(found.places), records.iloc[found.rows]
     clusters = pool.accidents[found.rows] if "accident_id" in used else None
-    tables |= diagnose(found.logit, design, used, f"{name}_loss = 1 (yes)", recipe.fit, clusters)
+    tables |= diagnose(plain, design, used, f"{name}_loss = 1 (yes)", recipe.fit, clusters)
+    model = component_model(pool, found, records)
+    changes: dict[str, object] = {"unestimated": unestimated_terms(pool, found, offered.absent)}
+    if covariance is not None:
+        changes |= {
+            "covariance": covariance.tolist(),
+            "plain_covariance": (plain.root @ plain.root.T).tolist(),
+        }
+        if recipe.selection.terms == "extended":
+            found = replace(found, logit=SandwichFit.of(found.logit, covariance_root(covariance)))
+            tables |= coefficient_tables(found.logit, design, used, recipe.fit, clusters)
+    model = ComponentModel.model_validate(model.model_dump() | changes)
+    tables["coefficients"] = tables["coefficients"].assign(plain_se=plain.bse.to_numpy())
+    if recipe.selection.terms == "extended":
+        tables["unestimated"] = pd.DataFrame(
+            list(model.unestimated.items()), columns=["term", "reason"], dtype=object
+        )
     tables["acceptance"] = acceptance_table(tables, recipe.acceptance, found.logit.converged)
     asked = pool.design.only(found.asked).variables
     tables["component_records"] = extract.recoded(records).accounting(name, asked)
-    model = component_model(pool, found, records)
     cautions = found.logit.notes + _thinness(model)
     notes += fit_notes(found.logit, recipe.fit, tables)
     notes += [
@@ -140,21 +182,16 @@ def _beside_reference(
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """What was selected, and the reference's terms refitted, each beside the reference."""
     offered, selection, found = fitted.chosen.offered, fitted.chosen.selection, fitted.found
-    if selection is None:
+    if offered.pool.group_of is None:
         return _comparison(fitted, reference, recipe), []
-    passed = offered.passed | {
-        effect: f"{listing(source_columns(terms.variables([effect])))} is often unknown, and did not improve "
-        "the fit to the records that have it"
-        for effect in offered.pool.design.effects
-        if effect not in selection.design.effects
-    }
-    tables = _selection_tables(selection.tables(), reference, passed)
-    notes = [note for note in selection.notes if not note.startswith("Constant")]
-    notes += [f"Left out of the fit: {listing(found.dropped, 4, '; ')}."] if found.dropped else []
+    tables = _selection_tables(selection, offered, reference) if selection else {}
+    notes = [note for note in selection.notes if not note.startswith("Constant")] if selection else []
+    if {*found.asked} - {*found.places, *offered.pool.kept}:
+        notes.append(f"Left out of the fit: {listing(found.dropped, 4, '; ')}.")
     try:
-        tables |= _comparison(
-            fit_terms(Chosen(_fixed_terms(extract, offered.name, reference)), recipe), reference, recipe
-        )
+        classes = None if offered.pool.classes is None else outcome_classes(extract)
+        fixed = fit_terms(Chosen(_fixed_terms(extract, offered.name, reference, classes)), recipe)
+        tables |= _comparison(fixed, reference, recipe)
     except InputError as error:
         notes.append(f"There is no comparison with the published terms. {error}")
     return tables, notes
@@ -169,7 +206,9 @@ def _thinness(model: ComponentModel) -> list[str]:
     ]
 
 
-def _fixed_terms(extract: Extract, name: str, reference: ComponentModel) -> Offered:
+def _fixed_terms(
+    extract: Extract, name: str, reference: ComponentModel, classes: pd.Series | None = None
+) -> Offered:
     records, differences = aligned(extract.complete(name, []), reference)
     lacking = [variable for variable in reference.design.variables if variable not in records]
     if lacking:
@@ -179,14 +218,16 @@ def _fixed_terms(extract: Extract, name: str, reference: ComponentModel) -> Offe
     wanted = [term for term in reference.terms if not left_out & set(terms.variables([term]))]
     if ungrouped and not differences:
         differences.append("The extract has one lading group only.")
-    pool = pool_of(name, records, terms.design(wanted, reference.levels))
+    pool = pool_of(name, records, terms.design(wanted, reference.levels), None, classes)
     return Offered(name, records, pool, differences=differences)
 
 
 def _comparison(fixed: Fitted, reference: ComponentModel, recipe: CprRecipe) -> dict[str, pd.DataFrame]:
-    ours = fixed.found.logit.coefficient_table(recipe.fit.confidence)[
-        ["term", "estimate", "se", "lower", "upper"]
-    ]
+    fit, accidents = fixed.found.logit, fixed.chosen.offered.pool.accidents
+    if recipe.selection.terms == "extended" and recipe.refit.covariance == "clustered":
+        moves = cluster_moves(fit, accidents[fixed.found.rows], accidents.max() + 1)
+        fit = SandwichFit.of(fit, covariance_root(moves.T @ moves + shortfall(moves, fixed.plain.logit.root)))
+    ours = fit.coefficient_table(recipe.fit.confidence)[["term", "estimate", "se", "lower", "upper"]]
     table = pd.DataFrame(
         {"term": reference.terms, "published": reference.params, "published_se": reference.se}
     )
@@ -204,8 +245,15 @@ def _comparison(fixed: Fitted, reference: ComponentModel, recipe: CprRecipe) -> 
 
 
 def _selection_tables(
-    tables: dict[str, pd.DataFrame], reference: ComponentModel, passed: dict[str, str]
+    selection: Selection, offered: Offered, reference: ComponentModel
 ) -> dict[str, pd.DataFrame]:
+    tables = selection.tables()
+    passed = offered.passed | {
+        effect: f"{listing(source_columns(terms.variables([effect])))} is often unknown, and did not improve "
+        "the fit to the records that have it"
+        for effect in offered.pool.design.effects
+        if effect not in selection.design.effects
+    }
     effects = tables["selection_terms"]["effect"]
     theirs = list(reference.design.effects)
     absent = passed | {effect: "not a candidate" for effect in theirs if effect not in {*effects, *passed}}

@@ -13,14 +13,30 @@ from tankfit.cpr.model.component import ComponentModel
 from tankfit.cpr.model.data_summary import WATCHED, data_ranges, levels_seen, reference_first, typical_values
 from tankfit.cpr.model.features import COMPONENTS
 from tankfit.cpr.recipe import CprRecipe
+from tankfit.cpr.records.extract import accident_codes
 from tankfit.cpr.validate.new_records import NewRecords, drift, mix_columns, speed_bands
 from tankfit.errors import counted, listing, p_statement
 from tankfit.regression.design import Design
 from tankfit.stats.bayes.logistic_posterior import logit_posterior
+from tankfit.stats.diagnostics.calibration import clustering_excess
 
 _REPLICATES = 1000
 #: Another fleet's mix is not the model's own: the SD of its level, in standard errors of that mix's effect.
 _OTHER_MIX = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Learnt:
+    """The records that a component learnt from, at its posterior mean."""
+
+    chances: pd.Series
+    outcomes: np.ndarray
+    #: A row per record: how far a unit of its residual moves the coefficients.
+    influence: np.ndarray
+
+    @property
+    def variances(self) -> np.ndarray:
+        return (self.chances * (1 - self.chances)).to_numpy()
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +48,7 @@ class Updated:
     tables: dict[str, pd.DataFrame]
     notes: list[str]
     cautions: list[str]
+    learnt: Learnt | None = None
 
 
 def unchanged(prior: ComponentModel, name: str, reason: str, recipe: CprRecipe, seed: int) -> Updated:
@@ -78,6 +95,11 @@ def update_component(new: NewRecords, model: CprModel, name: str, recipe: CprRec
         typical=typical_values(new.records, design) | prior.typical,
         records=prior.records + len(X),
         events=prior.events + int(new.outcomes.sum()),
+        unestimated={
+            term: reason
+            for term, reason in prior.unestimated.items()
+            if term not in prior.terms or len(np.unique(X[new.outcomes == 1, prior.terms.index(term)])) < 2
+        },
     )
     conflict = drift(new, model, name, rules.discount)
     row = {"records": len(X), "releases": int(new.outcomes.sum()), "prior_expected": expit(X @ mean).sum()}
@@ -101,7 +123,9 @@ def update_component(new: NewRecords, model: CprModel, name: str, recipe: CprRec
         "component_records": new.accounting,
     }
     cautions = [] if posterior.reliable else [posterior.failure(f"the {name} model")]
-    return Updated(updated, posterior.draws, tables, [*new.notes, *notes], cautions)
+    chances = pd.Series(expit(wide @ joint.mean), new.records.index)
+    learnt = Learnt(chances, new.outcomes, wide @ joint.cov[:, : len(mean)])
+    return Updated(updated, posterior.draws, tables, [*new.notes, *notes], cautions, learnt)
 
 
 def _with_mix(
@@ -176,6 +200,11 @@ def _predictive(
     members = groups.to_numpy(float)
     counts = np.array([(rng.random(len(X)) < expit(X @ draw)) @ members for draw in draws[:_REPLICATES]])
     observed, level = new.outcomes @ members, recipe.fit.confidence
+    # Those extracts have independent cars, so their spread is widened by what the accidents share.
+    residuals = members * (new.outcomes - expit(X @ draws.mean(axis=0)))[:, None]
+    excess = [clustering_excess(column[:, None], accident_codes(new.records))[0, 0] for column in residuals.T]
+    stretch = np.sqrt(1 + excess / np.maximum(counts.var(axis=0), 1e-9))
+    counts = np.maximum(np.rint(counts + (stretch - 1) * (counts - counts.mean(axis=0))), 0)
     tail = np.minimum((counts <= observed).mean(axis=0), (counts >= observed).mean(axis=0))
     lower, upper = np.quantile(counts, [0.5 - level / 2, 0.5 + level / 2], axis=0, method="nearest")
     return pd.DataFrame(

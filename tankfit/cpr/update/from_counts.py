@@ -9,13 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import block_diag
 from scipy.special import logsumexp
 
 from tankfit.cpr.model.car_model import CprModel
+from tankfit.cpr.model.component import ComponentModel
 from tankfit.cpr.predict.fleet import Fleet
 from tankfit.cpr.predict.pileups import PileupScores
-from tankfit.cpr.predict.scores import Scores
 from tankfit.cpr.predict.table_2 import beside, standard_cprs
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.cpr.records.accident_counts import AccidentCounts
@@ -65,16 +64,17 @@ def update_counts(
     accidents, level = data.accidents, study.fit.confidence
     scores = PileupScores(prior, accidents)
     tables = calibration_tables(accidents, fleet.shares, scores, study, seed)
-    direction = np.concatenate([np.equal(own.terms, INTERCEPT) for own in prior.components.values()]).astype(
-        float
-    )
-    gauge = _level_gauge(accidents, fleet, scores, direction)
-    covariance = block_diag(*(own.cov for own in prior.components.values())) / study.update.discount
+    direction = _stacked(prior, lambda own: np.equal(own.terms, INTERCEPT))
+    estimates = _stacked(prior, lambda own: own.params)
+    # For each coefficient, the shift of all intercepts that moves the expected releases as much as a unit of it.
+    gauge = scores.mean(fleet.shares, lambda cars: cars.gradient().T) @ accidents["derailed"].to_numpy()
+    gauge /= gauge @ direction
+    covariance = prior.covariance / study.update.discount
     sds = np.sqrt(gauge @ covariance @ gauge + np.array([0, study.counts.change_sd**2]))
     chances = np.array([1 - study.counts.change_chance, study.counts.change_chance])
 
     def shifted(shifts: np.ndarray) -> np.ndarray:
-        return scores.under(fleet.shares, _split(prior, _stacked(prior) + np.outer(shifts, direction)))
+        return scores.under(fleet.shares, _split(prior, estimates + np.outer(shifts, direction)))
 
     released, derailed = accidents[["released", "derailed"]].to_numpy(float).T
     posterior = level_posterior(
@@ -91,7 +91,7 @@ def update_counts(
     )
     settings |= study.counts.model_dump(include={"change_chance", "change_sd"})
     provenance = Provenance((*data.table.origins, *fleet.origins), study.origin, prior.origin, seed, settings)
-    model = _model(prior, _stacked(prior) + posterior.mean * direction, covariance, data, fleet, provenance)
+    model = _model(prior, estimates + posterior.mean * direction, covariance, data, fleet, provenance)
     after = calibration_tables(accidents, fleet.shares, PileupScores(model, accidents), study, seed)
     tables["accident_calibration"]["updated_expected"] = after["accident_calibration"]["expected"]
     tables["level"] = _level_table(posterior, sds, chances, shifted, derailed, level)
@@ -106,27 +106,18 @@ def update_counts(
     )
 
 
-def _stacked(model: CprModel) -> np.ndarray:
-    return np.concatenate([own.params for own in model.components.values()])
+def _stacked(model: CprModel, of: Callable[[ComponentModel], np.ndarray]) -> np.ndarray:
+    """A value for each row of the model's covariance: 0 for open terms and for the dependence."""
+    values = np.zeros(len(model.covariance))
+    for name, places in _split(model, np.arange(len(values))).items():
+        values[places] = of(model.component(name))
+    return values
 
 
 def _split(model: CprModel, stacked: np.ndarray) -> dict[str, np.ndarray]:
-    cuts = np.cumsum([len(own.terms) for own in model.components.values()])[:-1]
-    return dict(zip(model.components, np.split(stacked, cuts, axis=-1), strict=True))
-
-
-def _level_gauge(
-    accidents: pd.DataFrame, fleet: Fleet, scores: PileupScores, direction: np.ndarray
-) -> np.ndarray:
-    """For each coefficient, the shift of all intercepts that moves the expected releases as much as a unit of it."""
-
-    def slopes(cars: Scores) -> np.ndarray:
-        return np.vstack(
-            [cars.matrix(name).T * cars.components[name] * (1 - cars.cpr) for name in cars.model.components]
-        )
-
-    gradient = scores.mean(fleet.shares, slopes) @ accidents["derailed"].to_numpy()
-    return gradient / (gradient @ direction)
+    return {
+        name: stacked[..., model.places[name][: len(own.terms)]] for name, own in model.components.items()
+    }
 
 
 def _level_table(
@@ -169,7 +160,14 @@ def _model(
         prior.model_dump()
         | {
             "method": "update",
+            "format": 2,
             "components": components,
+            "joint": {
+                "kind": "posterior",
+                "dependence": prior.dependence,
+                "covariance": covariance.tolist(),
+                "open_terms": prior.joint.open_terms if prior.joint else {},
+            },
             "years": joined_years(prior.years, [(dated.min(), dated.max())] if len(dated) else []),
             "synthetic": provenance.synthetic,
             "cautions": [*prior.cautions, caution],

@@ -9,16 +9,26 @@ import pandas as pd
 
 from tankfit.cpr.model import terms
 from tankfit.cpr.model.car_model import CprModel
+from tankfit.cpr.model.component import covariance_root
+from tankfit.cpr.model.joint import Joint
+from tankfit.cpr.model.standard_cars import EVERYDAY_CARS
 from tankfit.cpr.predict.table_2 import beside, standard_assumptions, standard_cprs
 from tankfit.cpr.recipe import CprRecipe
+from tankfit.cpr.records.completeness import completeness_of, patchy_warning
 from tankfit.cpr.records.extract import Extract, by_component, outcome_columns
 from tankfit.cpr.records.inclusion import keeps_fire
 from tankfit.cpr.records.years import joined_years, within_years, year_span, years_text
 from tankfit.cpr.update.component_posterior import Updated, unchanged, update_component
+from tankfit.cpr.update.joint_posterior import joined
 from tankfit.cpr.validate.new_records import new_records
 from tankfit.errors import InputError, counted, listing
 from tankfit.results import SYNTHETIC, Attachment, Provenance, Result, stack
 from tankfit.stats.bayes.posterior import Draws
+
+_PATCHY = "They are left out, so the update moves the CPRs too {}."
+_UNCLUSTERED = (
+    "The extract has no accident_id, so the limits do not allow for cars that share an accident.",
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -45,18 +55,30 @@ def update_extract(data: Extract, prior: CprModel, study: CprRecipe, seed: int) 
     data.require([*outcome_columns(names), *study.selection.needs, *added])
     data = _without_overlap(data, prior, rules.allow_overlap)
     parts = {name: _component(data, prior, name, study, seed) for name in prior.components}
-    settings = {"discount": rules.discount, "allow_overlap": rules.allow_overlap, "draws": rules.draws}
+    parts, joint, dependence = joined(prior, parts, data, study)
+    settings: dict[str, Any] = {
+        "discount": rules.discount,
+        "allow_overlap": rules.allow_overlap,
+        "draws": rules.draws,
+    }
     settings |= {"confidence": study.fit.confidence, "significance": study.acceptance.significance}
     provenance = Provenance(data.table.origins, study.origin, prior.origin, seed, settings)
-    updated = _model(prior, parts, data, provenance)
-    tables = stack({name: part.tables for name, part in parts.items()}, "component") | data.tables()
+    updated = _model(prior, parts, joint, data, provenance)
+    provenance = replace(provenance, settings=settings | {"intervals": updated.interval_kind})
+    tables = (
+        stack({name: part.tables for name, part in parts.items()}, "component") | data.tables() | dependence
+    )
+    used = {name: part.learnt.chances.index for name, part in parts.items() if part.learnt}
+    tables["completeness"] = completeness_of(data, used)
     level, samples = study.fit.confidence, {name: part.draws for name, part in parts.items()}
     cars = standard_cprs(updated, level, samples)
     updated = updated.model_copy(
-        update={"cautions": updated.cautions + _skewness(cars, standard_cprs(updated, level))}
+        update={"cautions": updated.cautions + _skewness(cars, updated, samples, level, seed)}
     )
     tables["standard_cars"] = beside(cars, prior, "prior", level)
     notes = (
+        *patchy_warning(tables["completeness"], study.acceptance.significance, _PATCHY),
+        *_UNCLUSTERED * (bool(used) and "accident_id" not in data.records),
         *by_component({name: part.notes for name, part in parts.items()}),
         *data.notes,
         *standard_assumptions(updated),
@@ -70,10 +92,32 @@ def update_extract(data: Extract, prior: CprModel, study: CprRecipe, seed: int) 
     return UpdateResult(frames=tables, notes=notes, provenance=provenance, model=updated, draws=draws)
 
 
-def _skewness(sampled: pd.DataFrame, normal: pd.DataFrame) -> list[str]:
+def _normal(model: CprModel, draws: Mapping[str, np.ndarray], seed: int) -> dict[str, np.ndarray]:
+    """As many draws again, from the model's mean and covariance alone."""
+    normal = np.random.default_rng(seed).standard_normal(
+        (len(next(iter(draws.values()))), len(model.covariance))
+    )
+    moves = normal @ covariance_root(model.covariance).T
+    return {
+        name: own.params + moves[:, model.places[name][: len(own.terms)]]
+        for name, own in model.components.items()
+    }
+
+
+def _skewness(
+    sampled: pd.DataFrame, model: CprModel, draws: Mapping[str, np.ndarray], level: float, seed: int
+) -> list[str]:
     """model.json keeps only the posterior's mean and covariance, which may not do it justice."""
-    gaps = np.abs(np.log(normal[["lower", "upper"]] / sampled[["lower", "upper"]])).max(axis=1)
-    if not len(cars := sampled.loc[gaps > np.log(1.25), "car"]):
+
+    def beyond(table: pd.DataFrame, factor: float) -> pd.Series:
+        return np.abs(np.log(table[["lower", "upper"]] / sampled[["lower", "upper"]])).max(axis=1) > np.log(
+            factor
+        )
+
+    rough = beyond(standard_cprs(model, level, _normal(model, draws, seed)), 1.25)
+    # Wald limits of the very strongest cars always lie somewhat below the percentiles.
+    rough |= beyond(standard_cprs(model, level), 1.5) & sampled["car"].isin(EVERYDAY_CARS)
+    if not len(cars := sampled.loc[rough, "car"]):
         return []
     return [
         f"The posterior is skewed, so this model's CPRs and limits are rough for {listing(cars, 4)}. Use the "
@@ -110,7 +154,9 @@ def _component(data: Extract, prior: CprModel, name: str, study: CprRecipe, seed
     return unchanged(prior.component(name), name, reason, study, seed)
 
 
-def _model(prior: CprModel, parts: Mapping[str, Updated], data: Extract, provenance: Provenance) -> CprModel:
+def _model(
+    prior: CprModel, parts: Mapping[str, Updated], joint: Joint | None, data: Extract, provenance: Provenance
+) -> CprModel:
     changed = any(part.model is not prior.component(name) for name, part in parts.items())
     return CprModel.model_validate(
         {
@@ -118,6 +164,9 @@ def _model(prior: CprModel, parts: Mapping[str, Updated], data: Extract, provena
             "components": {name: part.model for name, part in parts.items()},
             "years": joined_years(prior.years, year_span(data.records) * changed),
             "synthetic": provenance.synthetic,
+            "joint": joint,
+            "own_columns": prior.own_columns,
+            "lading_shares": prior.lading_shares,
             "losses": prior.losses,
             "share_over_100": prior.share_over_100,
             "cautions": [*prior.cautions, *(caution for part in parts.values() for caution in part.cautions)],

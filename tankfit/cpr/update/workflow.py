@@ -55,7 +55,7 @@ def update(
     kind = kind_of(sources, study)
     refuse_needless_fleet(kind, car, fleet)
     if kind == "extract":
-        table = read_records(sources, study)
+        table = read_records(sources, study, own_columns=prior.own_columns)
         # A batch with no accidents is no fault: the prior comes back.
         table = table.settled(strict) if len(table.frame) or len(table.problems) else table
         return announce(update_extract(included(table, study), prior, study, seed))

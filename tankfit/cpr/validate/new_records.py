@@ -76,12 +76,12 @@ def drift(new: NewRecords, model: CprModel, name: str, discount: float = 1) -> d
         printed = published.printed("twp17/coefficients").query("component == @name")["estimate"]
         rounding = dict(zip(printed.astype(float), printed.map(published.half_unit), strict=True))
         root = np.c_[root, np.diag([rounding.get(value, 0) for value in own.coefficients]) / np.sqrt(3)]
-    X, params = new.X, own.params
+    X, params, clustered = new.X, own.params, model.joint and model.joint.kind not in ("plain", "by car")
     if new.mix:
         size = new.mix.by_design.shape[1]
         params = np.r_[params, _nearest_mix(X @ params, new.mix.offset, new.outcomes.sum()), np.zeros(size)]
         X, root = np.c_[X, new.mix.offset, new.mix.by_design], block_diag(root, 0, np.eye(size))
-    return drift_test(X, params, root, new.outcomes, accident_codes(new.records))
+    return drift_test(X, params, root, new.outcomes, accident_codes(new.records), widen=not clustered)
 
 
 def mixed_chances(new: NewRecords, model: CprModel, name: str) -> pd.Series:

@@ -11,6 +11,7 @@ from tankfit.cpr.model.car_model import CprModel
 from tankfit.cpr.model.features import COMPONENTS, PRESSURE_CLASSES
 from tankfit.cpr.predict.scores import Scores
 from tankfit.cpr.recipe import CprRecipe, Validation
+from tankfit.cpr.records.completeness import completeness_of, patchy_warning
 from tankfit.cpr.records.extract import Extract, accident_codes, by_component, outcome_columns
 from tankfit.cpr.records.years import within_years, years_text
 from tankfit.cpr.validate.independence import independence_table
@@ -67,7 +68,14 @@ def validate_extract(data: Extract, tested: CprModel, study: CprRecipe) -> Valid
         tables |= {name: concat([tables[name], table]) for name, table in own.items()}
     mixed = {name: mixed_chances(new, tested, name) for name, new in views.items()}
     tables["independence"] = independence_table(data.records, mixed, accident_codes(data.records))
-    settings = {"confidence": level, "significance": study.acceptance.significance}
+    tables["completeness"] = completeness_of(data, {name: new.records.index for name, new in views.items()})
+    consequence = "They are left out, so the releases observed run too {} against those expected."
+    notes = [*patchy_warning(tables["completeness"], study.acceptance.significance, consequence), *notes]
+    settings = {
+        "confidence": level,
+        "significance": study.acceptance.significance,
+        "intervals": tested.interval_kind,
+    }
     return ValidationResult(
         frames=tables | data.tables(),
         notes=(*_overlap(data, tested), *data.notes, *notes, *_beyond(data, tested), *tested.cautions),

@@ -49,7 +49,7 @@ def validate(
     kind = kind_of(sources, study)
     refuse_needless_fleet(kind, car, fleet)
     if kind == "extract":
-        table = read_records(sources, study).settled(strict)
+        table = read_records(sources, study, own_columns=tested.own_columns).settled(strict)
         return announce(validate_extract(included(table, study), tested, study))
     if kind == "phmsa":
         return announce(validate_losses(sources, tested, study, strict))

@@ -159,12 +159,17 @@ def observed_to_expected(
 
 
 def drift_test(
-    X: np.ndarray, coefficients: np.ndarray, root: np.ndarray, outcomes: np.ndarray, clusters: np.ndarray
+    X: np.ndarray,
+    coefficients: np.ndarray,
+    root: np.ndarray,
+    outcomes: np.ndarray,
+    clusters: np.ndarray,
+    widen: bool = True,
 ) -> dict[str, float]:
     """A score test that new outcomes follow an earlier model, against a change of intercept and slope.
 
     The scores vary with the new outcomes, with their clustering, and with the earlier coefficients, whose
-    covariance is ``root @ root.T``. That is widened by the same clustering, which its fit ignored.
+    covariance is ``root @ root.T``. With `widen`, its fit ignored clustering, so it is widened by the same.
     """
     logits = X @ coefficients
     p = expit(logits)
@@ -175,7 +180,7 @@ def drift_test(
     information = (directions.T * weight) @ directions
     excess = clustering_excess(directions * (outcomes - p * outcomes.sum() / p.sum())[:, None], clusters)
     carried = (directions.T * weight) @ X @ root
-    variance = information + excess + carried @ carried.T * (1 + excess[0, 0] / information[0, 0])
+    variance = information + excess + carried @ carried.T * (1 + widen * excess[0, 0] / information[0, 0])
     total = scores.sum(axis=0)
     statistic = float(total @ np.linalg.solve(variance, total))
     return {"chi_square": statistic, "df": len(total), "p": float(chdtrc(len(total), statistic))}

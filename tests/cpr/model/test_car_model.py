@@ -27,7 +27,7 @@ def test_a_format_1_recipe_loads_whole():
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda saved: saved.update(format=2), "format 2, from a newer tankfit"),
+        (lambda saved: saved.update(format=3), "format 3, from a newer tankfit"),
         (lambda saved: saved.pop("kind"), "not a tankfit CPR model"),
         (lambda saved: saved["components"]["head"]["coefficients"].pop(), "damaged.*one per term"),
         (lambda saved: saved["components"]["head"]["covariance"][0].__setitem__(1, 99), "positive definite"),

@@ -5,6 +5,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -91,13 +92,16 @@ def test_failed_replicates_are_counted_and_shown(recent, tmp_path):
     assert "Failed replicates" in tankfit.save(result, tmp_path)[0].read_text("utf-8")
 
 
-def test_a_shared_accident_effect_shows_as_dependence_and_wider_limits():
+def test_a_shared_accident_effect_shows_as_dependence_and_in_both_kinds_of_limits():
     extract = tankfit.simulate(recipe=recipe_with(accident_effect=1.5)).extract
     tables = tankfit.refit(extract, terms="published", bootstrap=60, jobs=1).tables()
     cars = tables["bootstrap_cars"]
     assert tables["bootstrap"]["dependence"].item() > 0.5
-    assert (cars["upper"] / cars["lower"]).mean() > (cars["plain_upper"] / cars["plain_lower"]).mean()
-    assert (cars["lower"] + cars["upper"]).mean() < (cars["plain_lower"] + cars["plain_upper"]).mean()
+    # The limits without a bootstrap allow for both too, so the two kinds agree.
+    assert (
+        np.log(cars[["lower", "upper"]] / cars[["plain_lower", "plain_upper"]].to_numpy()).abs().mean().max()
+        < 0.15
+    )
 
 
 def test_a_level_that_is_not_drawn_is_not_scored_as_the_reference(recent):

@@ -81,14 +81,14 @@ def test_selection_keeps_hierarchy_and_compares_on_the_published_terms(selected,
 
 
 def test_the_order_of_columns_and_rows_changes_no_model(selected, extract):
-    again = tankfit.refit(extract.iloc[::-1, ::-1], repeats=0)
+    again = tankfit.refit(extract.iloc[::-1, ::-1], terms="selected", repeats=0)
     for name, own in selected.model.components.items():
         assert again.model.component(name).terms == own.terms
         assert_allclose(again.model.component(name).params, own.params, atol=1e-6)
 
 
 def test_a_comparison_that_is_not_like_for_like_says_so(recent, refitted):
-    result = tankfit.refit(recent.drop(columns=["lading_group", "heater_coils"]), repeats=0)
+    result = tankfit.refit(recent.drop(columns=["lading_group", "heater_coils"]), terms="selected", repeats=0)
     assert not result.tables()["comparison"]["like_for_like"].any()
     assert said(result, "not like for like", "no lading groups", "no heater_coils")
     assert said(result, "passed over", "no column lading_group")
@@ -151,7 +151,7 @@ def test_dependence_between_components_is_found_when_it_is_there():
 
 
 def test_a_feature_that_never_varied_is_flagged_on_a_car_that_differs_in_it(extract):
-    model = tankfit.refit(extract[extract["head_shield"] == "full"], repeats=0).model
+    model = tankfit.refit(extract[extract["head_shield"] == "full"], terms="selected", repeats=0).model
     cars = tankfit.release_probability(car=["DOT-117J", "DOT-111"], model=model).tables()["cpr"]
     assert cars["outside"][0] == ""
     assert {"jacket", "head_protection", "top_fittings_protection"} <= set(cars["outside"][1].split(", "))

@@ -104,7 +104,7 @@ def test_a_skewed_posterior_gives_its_own_limits_and_a_caution(recipe_file):
     added = "".join(f'{name} = ["dot117"]\n' for name in PRIOR.components)
     result = tankfit.update(cars, recipe=recipe_file(f"[update.new_terms]\n{added}"))
     normal = tankfit.release_probability(car="DOT-117J", model=result.model)
-    assert result.tables()["standard_cars"]["upper"][11] < 0.8 * normal.tables()["cpr"]["upper"].item()
+    assert result.tables()["standard_cars"]["upper"][11] > 1.25 * normal.tables()["cpr"]["upper"].item()
     assert any("posterior is skewed" in warning for warning in normal.warnings)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tankfit.cpr.model.standard_cars import EVERYDAY_CARS
 from tankfit.errors import p_statement
 from tankfit.report.drawing import BLUE, GREY, MARKERS, ORANGE, legend_below
 from tankfit.report.layout import Figure, Table, Text, Verdict
@@ -88,7 +89,7 @@ def cars_table(table: pd.DataFrame, series: Sequence[Series], caption: str) -> T
 
 def everyday_cars(table: pd.DataFrame, series: Sequence[Series]) -> Table:
     """The four best-known of the standard cars, for the terminal."""
-    rows = table[table["car"].isin(["DOT-111", "CPC-1232", "DOT-117R", "DOT-117J"])]
+    rows = table[table["car"].isin(EVERYDAY_CARS)]
     return cars_table(rows, series, "CPR in the average derailment")
 
 

@@ -1,0 +1,46 @@
+"""Where a car lies beyond what a model's records can say."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from tankfit.cpr.model import terms
+from tankfit.cpr.model.component import ComponentModel
+
+Flags = dict[str, np.ndarray]
+
+
+def beyond_data(own: ComponentModel, cars: pd.DataFrame) -> Flags:
+    """For each variable, the cars that lie outside a component's records in it."""
+    beyond = {}
+    for term, (low, high) in own.ranges.items():
+        if set(terms.variables([term])) <= set(cars):
+            values = terms.design([term], {}).matrix(cars)[:, 0]
+            slack = 1e-9 * max(abs(low), abs(high))
+            beyond[term] = (values < low - slack) | (values > high + slack)
+    for term, levels in own.seen.items():
+        if term in cars:
+            beyond[term] = (cars[term].notna() & ~cars[term].isin(levels)).to_numpy()
+    return beyond
+
+
+def merged(flags: Flags, more: Flags, among: np.ndarray) -> Flags:
+    return flags | {name: flags.get(name, False) | (raised & among) for name, raised in more.items()}
+
+
+def named_flags(flags: Mapping[str, np.ndarray], rows: int) -> np.ndarray:
+    """For each row, the names of its raised flags."""
+    raised = {name: flag for name, flag in flags.items() if flag.any()}
+    texts = np.full(rows, "", dtype=object)
+    for name, flag in raised.items():
+        codes, distinct = pd.factorize(texts[flag])
+        texts[flag] = np.array([f"{text}, {name}" if text else name for text in distinct], dtype=object)[
+            codes
+        ]
+    return texts
+
+
+def names_in(texts: np.ndarray) -> list[str]:
+    """Each name that `named_flags` gave any row."""
+    return list(dict.fromkeys(name for text in pd.unique(texts) if text for name in text.split(", ")))

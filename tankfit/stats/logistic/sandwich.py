@@ -1,0 +1,80 @@
+"""The covariance of a logistic fit whose rows come in clusters, with a small-sample correction."""
+
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+
+import numpy as np
+
+from tankfit.stats.logistic.firth import LogitFit
+
+#: A cluster that alone determines some direction cannot be left out, so its leverage there is capped.
+_MOST_LEVERAGE = 0.95
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SandwichFit(LogitFit):
+    """A fit whose standard errors, Wald tests and limits come from another covariance than its own."""
+
+    given_root: np.ndarray = field(kw_only=True)
+
+    @classmethod
+    def of(cls, fit: LogitFit, root: np.ndarray) -> "SandwichFit":
+        return cls(**{own.name: getattr(fit, own.name) for own in fields(LogitFit)}, given_root=root)
+
+    @cached_property
+    def root(self) -> np.ndarray:
+        return self.given_root
+
+
+def score_residuals(fit: LogitFit) -> np.ndarray:
+    """What each row's columns are multiplied by in the score, which for Firth's method holds the penalty's share."""
+    point = fit.maximum.point
+    residuals = fit.data.events - fit.data.trials * point.probability
+    return residuals + point.leverage * (0.5 - point.probability) if fit.likelihood.penalized else residuals
+
+
+def cluster_moves(fit: LogitFit, clusters: np.ndarray, count: int) -> np.ndarray:
+    """What each of `count` clusters adds to the coefficients: one Newton step back from leaving it out.
+
+    M′M is the CR3 covariance (Mancl and DeRouen 2001; Bell and McCaffrey 2002). Several fits to the same
+    clusters get their joint covariance by setting their moves side by side.
+    """
+    point = fit.maximum.point
+    spread = np.sqrt(np.maximum(point.weight, 1e-300))
+    Z, errors = (point.root @ fit.likelihood.Z * spread).T, score_residuals(fit) / spread
+    order, sizes = np.argsort(clusters, kind="stable"), np.bincount(clusters, minlength=count)
+    starts, moves = np.cumsum(sizes) - sizes, np.zeros((count, Z.shape[1]))
+    for size in np.unique(sizes[sizes > 0]):
+        alike = np.flatnonzero(sizes == size)
+        rows = order[starts[alike, None] + np.arange(size)]
+        own, e = Z[rows], errors[rows][:, :, None]
+        across = own.transpose(0, 2, 1)
+        # Z′(I − ZZ′)⁻¹e equals (I − Z′Z)⁻¹Z′e, so the smaller matrix serves.
+        found = (
+            across @ _corrected(own @ across, e)
+            if size <= Z.shape[1]
+            else _corrected(across @ own, across @ e)
+        )
+        moves[alike] = found[:, :, 0]
+    return moves @ (fit.likelihood.to_coefficients @ point.root.T).T
+
+
+def _corrected(leverages: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """(I − H)⁻¹ times the values, for a stack of matrices H."""
+    if len(leverages[0]) == 1:
+        return values / (1 - np.minimum(leverages, _MOST_LEVERAGE))
+    for place in np.flatnonzero(np.trace(leverages, axis1=1, axis2=2) > _MOST_LEVERAGE):
+        sizes, vectors = np.linalg.eigh(leverages[place])
+        leverages[place] = (vectors * np.minimum(sizes, _MOST_LEVERAGE)) @ vectors.T
+    return np.linalg.solve(np.eye(len(leverages[0])) - leverages, values)
+
+
+def shortfall(moves: np.ndarray, floor_root: np.ndarray) -> np.ndarray:
+    """What M′M needs added so that no contrast has less variance than under ``floor_root @ floor_root.T``.
+
+    A sandwich learns a variance from residuals, so it finds almost none for a group of rows with no events.
+    """
+    whitened = np.linalg.solve(floor_root, moves.T)
+    values, vectors = np.linalg.eigh(whitened @ whitened.T)
+    lacking = floor_root @ (vectors * np.sqrt(np.maximum(1 - values, 0)))
+    return lacking @ lacking.T
