@@ -157,7 +157,8 @@ def _resolved(
     source: str | os.PathLike[str], default: str, depth: int = 0, for_format_1: bool = False
 ) -> tuple[dict[str, Any], Origin]:
     shipped = bundled_recipes()
-    path = shipped.get(source, Path(source)) if isinstance(source, str) else Path(source)
+    named = isinstance(source, str) and (source in shipped or not os.path.isfile(source))
+    path = shipped.get(str(source).lower(), Path(source)) if named else Path(source)
     if not path.exists():
         # Notepad may have saved it as NAME.toml.txt.
         close = suggestion(path.name, [*shipped, *(file.name for file in path.parent.glob("*.toml*"))])
@@ -182,7 +183,7 @@ def _resolved(
     if parent is not None:
         if not isinstance(parent, str) or depth > 10:
             raise InputError(f"{path}: extends must name one other recipe, and not lead back to this one.")
-        place = parent if parent in shipped else path.parent / parent
+        place = parent if parent.lower() in shipped else path.parent / parent
         inherited = _resolved(place, default, depth + 1, for_format_1 or content.get("format") == 1)[0]
         content = _merged(inherited, content)
     return content, replace(origin, name=path.stem, path=None) if is_shipped else origin

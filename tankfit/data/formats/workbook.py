@@ -46,7 +46,7 @@ class _Book:
         for survey in surveys:
             survey.refuse_if_vast(name)
         total = sum(survey.height * survey.width for survey in surveys)
-        limits.enforce(total, 2 * limits.SHEET_CELLS, name, "cells", "Keep only the sheets needed.")
+        limits.enforce(total, limits.SHEET_CELLS, name, "cells", "Keep only the sheets needed.")
         limits.reserve(sum(survey.memory for survey in surveys), name)
         self.book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         self.surveys = dict(zip(self.book.sheet_names, surveys, strict=False))

@@ -83,8 +83,8 @@ class _Body:
                 self.numbers.append(number)
                 yield (last := row)
                 continue
-            given = list(islice((cell for cell in row if not cells.is_blank(cell)), 2))
-            if not given:
+            blank = row.count("") == len(row)
+            if blank or not (given := list(islice((cell for cell in row if not cells.is_blank(cell)), 2))):
                 after_gap = True
                 continue
             apart, after_gap = after_gap or bool(lone), False

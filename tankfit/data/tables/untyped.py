@@ -16,26 +16,9 @@ from tankfit.errors import listing
 
 #: A float holds every whole number up to here, and Excel no more.
 _EXACT = 1e15
+_CURRENCIES = {"$", "usd", "€", "eur", "£", "gbp", "¥", "cad"}
 #: Units that are only taken off. Any other word is one too, if a space sets it apart and all cells share it.
-_OTHER_UNITS = {
-    "€",
-    "£",
-    "¥",
-    "eur",
-    "gbp",
-    "cad",
-    "ft",
-    "psi",
-    "psig",
-    "kpa",
-    "°",
-    "°f",
-    "°c",
-    "yr",
-    "yrs",
-    "hr",
-    "hrs",
-}
+_OTHER_UNITS = {*_CURRENCIES, "ft", "psi", "psig", "kpa", "°", "°f", "°c", "yr", "yrs", "hr", "hrs"}
 _KNOWN_UNITS = {spelling for own in quantities.UNITS.values() for spelling in own} | _OTHER_UNITS
 
 
@@ -111,7 +94,9 @@ def _written(column: Distinct) -> np.ndarray:
             raise CellError("whose unit may not be that of the column's other cells. Write them all alike.")
         if stated not in factors:
             return cells.number(cell, decimal, True)
-        value = cells.number(figure, decimal or ("." if stated == "$" else None), True)
+        # No price has three places after a decimal comma.
+        price = stated in _CURRENCIES and "," in figure and cells.either_mark(figure)
+        value = cells.number(figure, "." if price else decimal, True)
         return value if factors[stated] == 1 else round(value * factors[stated], 10)
 
     return column.each(parse).astype(float)
