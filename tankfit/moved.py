@@ -31,7 +31,7 @@ HOMES = {
     "cpr.predict": ["cpr.predict.scores", "cpr.predict.conditions"],
     "cpr.quantity": ["cpr.model.quantity", "cpr.refit.quantities_lost"],
     "cpr.refit": ["cpr.refit.workflow"],
-    "cpr.release": ["cpr.predict.workflow"],
+    "cpr.release": ["cpr.predict.workflow", "cpr.predict.request.tables"],
     "cpr.replicate": ["cpr.refit.bootstrap_replicate"],
     "cpr.standard": ["cpr.predict.table_2"],
     "cpr.terms": ["cpr.model.terms"],

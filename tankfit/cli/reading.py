@@ -23,7 +23,7 @@ _IDLE: list[tuple[list[str], Callable[[Given], bool], str]] = [
     (["--sheet"], lambda given: all(map(_WITHOUT_SHEETS.fullmatch, given["files"])), "no workbook is given"),
     (
         ["--criterion", "--repeats"],
-        lambda given: given.get("--terms") == "published",
+        lambda given: given.get("--terms", "").lower() == "published",
         "no terms are selected",
     ),
     (

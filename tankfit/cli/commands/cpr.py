@@ -26,12 +26,14 @@ SECTIONS = {
         "--set",
     ],
     "The accident": ["--speed", "--cars-derailed", "--position"],
-    "The probabilities": ["--over", "--fra-multiplier"],
+    "The probabilities": ["--over", "--fra-multiplier", "--by"],
 }
 EXAMPLES = {
     "Compare two cars at 40 mph": "tankfit cpr --car DOT-111 --car DOT-117J --speed 40",
     "Change one feature of a car": "tankfit cpr --car DOT-111 --jacket yes",
     "Your own cars, by your own model": "tankfit cpr cars.csv --model refit/model.json --out cpr",
+    "Two models side by side": "tankfit cpr --model twp17 --model refit/model.json",
+    "A fleet's mean CPR, by lessee": "tankfit cpr fleet.xlsx --by Lessee",
 }
 
 
@@ -70,17 +72,23 @@ def command(
     car_class: Annotated[str | None, _option("car-class", "CLASS", "Such as 111, 117 or 105.")] = None,
     capacity: Annotated[str | None, _option("capacity", "GAL", "In gallons. By default 30,000.")] = None,
     others: Annotated[
-        list[str] | None, _option("set", "COLUMN=VALUE", "Any other column of an extract.")
+        list[str] | None,
+        _option("set", "COLUMN=VALUE", "Any column, under any of its names; may be repeated."),
     ] = None,
     over: Annotated[list[float] | None, _option("over", "GAL", "Add CPR>GAL; may be repeated.")] = None,
     fra_multiplier: Annotated[
         float | None, _option("fra-multiplier", "M", "Scale the CPRs to FRA's accidents. By default 1.")
     ] = None,
-    model: options.Model = None,
+    by: Annotated[str | None, _option("by", "COLUMN", "Give the table's mean CPR by this column.")] = None,
+    model: Annotated[
+        list[str] | None,
+        _option("model", "NAME|FILE", "twp17 (default), or a model.json; repeat to compare."),
+    ] = None,
     recipe: options.Recipe = None,
     sheet: options.Sheet = None,
-    strict: Annotated[bool, Option("--strict", help="Always on: an impossible car is refused.")] = False,
+    strict: Annotated[bool, Option("--strict", help="Refuse a table if any car cannot be scored.")] = False,
     seed: options.Seed = 0,
+    jobs: options.Jobs = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
@@ -103,11 +111,26 @@ def command(
         "car_class": car_class,
         "capacity": capacity,
     }
-    choices: dict[str, Any] = {"car": car or (), "over": over or (), "fra_multiplier": fra_multiplier}
-    choices |= {"model": model, "recipe": recipe, "sheet": sheet, "seed": seed}
+    settings = {name: value for name, value in columns.items() if value is not None}
     for setting in others or []:
         name, equals, value = (part.strip() for part in setting.partition("="))
-        if not equals or name in (*choices, "cars"):
+        if not equals or not name:
             raise InputError(f"--set is {setting!r}. Give a column and its value, as in heater_coils=yes.")
-        columns[name] = value
-    run(lambda: tankfit.release_probability(cars or None, **choices, **columns), out, as_json)
+        if name in settings:
+            raise InputError(f"{name} is set twice, to {settings[name]} and {value}. Give it once.")
+        settings[name] = value
+    choices: dict[str, Any] = {
+        "car": car or (),
+        "over": over or (),
+        "fra_multiplier": fra_multiplier,
+        "by": by,
+    }
+    choices |= {
+        "model": model,
+        "recipe": recipe,
+        "sheet": sheet,
+        "strict": strict,
+        "seed": seed,
+        "jobs": jobs,
+    }
+    run(lambda: tankfit.release_probability(cars or None, settings=settings, **choices), out, as_json)

@@ -1,15 +1,15 @@
-"""The cars that a user asks about: named, described by options, or in a table. Impossible ones are refused."""
+"""The cars that a user asks about: named, described by settings, or in a table."""
 
 import contextlib
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tankfit.cpr.model.car_model import CprModel
-from tankfit.cpr.model.features import source_columns
-from tankfit.cpr.model.own_columns import with_own_columns
+from tankfit.cpr.model.own_columns import factors_as_text, with_own_columns
 from tankfit.cpr.model.standard_cars import (
     ACCIDENT_COLUMNS,
     CAR_COLUMNS,
@@ -17,19 +17,140 @@ from tankfit.cpr.model.standard_cars import (
     named_car,
     standard_cars,
 )
+from tankfit.cpr.predict.request import unscorable
+from tankfit.cpr.predict.request.file_columns import file_columns, groups
+from tankfit.cpr.predict.request.settings import idle_settings, parsed_settings
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.cpr.records.extract import Sources, read_records
 from tankfit.data.tables.schema import Schema, load_schema
 from tankfit.data.tables.table import Table
-from tankfit.errors import InputError, counted, listing, suggestion
+from tankfit.errors import InputError, counted, listing
 from tankfit.results import Origin
 
 _BASE = "DOT-111"
+_NO_PROBLEMS = pd.DataFrame(columns=unscorable.PROBLEM_COLUMNS)
 
 
-def cars_schema() -> Schema:
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The named cars and then every row of the table, by file and row, with the settings applied."""
+
+    cars: pd.DataFrame
+    #: How many of them are named. Their file is "".
+    named: int
+    settings: dict[str, Any]
+    notes: tuple[str, ...]
+    #: The table as it was read, if there is one. Its `problems` are the cells that could not be read.
+    table: Table | None = None
+    #: Its columns as the file has them, and its rows' groups.
+    own: pd.DataFrame | None = None
+    groups: pd.Series | None = None
+
+    @property
+    def origins(self) -> tuple[Origin, ...]:
+        return self.table.origins if self.table else ()
+
+
+@dataclass(frozen=True, eq=False)
+class Sorted:
+    """A request's cars as one model takes them: which it can score, and why not the others."""
+
+    cars: pd.DataFrame
+    scored: np.ndarray
+    problems: pd.DataFrame
+    #: The cells that could not be read, but that no CPR depends on.
+    harmless: pd.DataFrame
+    notes: tuple[str, ...]
+
+
+def cars_schema(models: Iterable[CprModel] = ()) -> Schema:
+    """The columns of a table of cars, with the models' own. Those are typed as they were when fitted."""
     fields = [field for field in load_schema("extract").fields if not field.name.endswith(("_loss", "_lost"))]
-    return Schema(name="cars", fields=[*load_schema("cars").fields, *fields])
+    schema, types = Schema(name="cars", fields=[*load_schema("cars").fields, *fields]), {}
+    for model in models:
+        schema = with_own_columns(schema, model.own_columns)
+        for name, own in model.own_columns.items():
+            levels = [level for part in model.components.values() for level in part.levels.get(name, [])]
+            # Left to itself, the reader would take a lone F or N for a no.
+            if own.kind == "number" or not all(map(str.isdecimal, levels)):
+                types[name] = {"type": "number" if own.kind == "number" else "string"}
+    return Schema(
+        name="cars", fields=[field.model_copy(update=types.get(field.name)) for field in schema.fields]
+    )
+
+
+def request(
+    sources: Sources | None,
+    names: Sequence[str],
+    settings: Iterable[tuple[str, Any]],
+    models: Iterable[CprModel],
+    recipe: CprRecipe,
+    by: str | None = None,
+) -> Request:
+    """Read the cars. With neither a table nor names, they are Table 2's, or the one that the settings describe."""
+    schema = cars_schema(models)
+    values, notes = parsed_settings(settings, schema, recipe), []
+    described = [name for name in CAR_COLUMNS if name in values]
+    if by is not None and sources is None:
+        raise InputError("--by groups a table of cars by one of its columns. Name the table.")
+    if sources is None and not names and described:
+        if rest := [name for name in (*CAR_COLUMNS, "car_class") if name not in values]:
+            notes.append(f"What the options leave out is as on a {_BASE}: {listing(rest)}.")
+        named = pd.DataFrame([named_car(_BASE) | {"car": "as given"}])
+    else:
+        names = names or ([] if sources is not None else list(standard_cars()["car"]))
+        named = pd.DataFrame([named_car(name) for name in names])
+        if described and names:
+            named["car"] += f" with other {listing(name for name in values if name in described)}"
+    named.index = pd.MultiIndex.from_product([[""], range(1, len(named) + 1)], names=["file", "row"])
+    if sources is None:
+        return Request(_with_ages(named.assign(**values)), len(named), values, tuple(notes))
+    sources = list(sources) if isinstance(sources, Iterator) else sources  # It is read twice.
+    table = read_records(sources, recipe, schema)
+    rows = _every_row(table)
+    # A setting mends the cells that it replaces. Positions are checked again, against the cars derailed as set.
+    mended = table.problems["column"].isin(list(values))
+    if "cars_derailed" in values:
+        mended |= table.problems["reason"].astype(str).str.contains("cars derailed")
+    table = replace(table, problems=table.problems[~mended])
+    own, own_notes = file_columns(sources, table, rows.index, recipe)
+    notes += [*table.notes, *_unused(table, by), *_assumed(rows, table.problems, values), *own_notes]
+    filled = _filled(rows)
+    cars = pd.concat([named, filled]) if len(named) else filled
+    grouped = None if by is None else groups(by, table, filled, own, schema)
+    return Request(_with_ages(cars.assign(**values)), len(named), values, tuple(notes), table, own, grouped)
+
+
+def sorted_for(asked: Request, model: CprModel, recipe: CprRecipe, strict: bool) -> Sorted:
+    """Set apart the table's cars that a model cannot score. A named car is refused, and so is a table with no other."""
+    cars, notes = _with_typical(asked, model)
+    for name in unscorable.needed_columns(model):
+        if name not in cars and asked.table and name in asked.table.headings.values():
+            raise InputError(f"{asked.table.name}: {name} is blank in every row. The model needs it.")
+        if name not in cars or (asked.table and name not in asked.settings and _absent(name, asked, cars)):
+            heading = model.own_columns[name].heading if name in model.own_columns else name
+            hint = f"The model needs each car's {heading}. Give it with --set {name}=VALUE."
+            raise InputError(asked.table.absent(name) if asked.table else hint)
+    unread = asked.table.problems if asked.table else _NO_PROBLEMS
+    problems = unscorable.faults(cars, unread, model, recipe)
+    scored = ~cars.index.isin(pd.MultiIndex.from_frame(problems[["file", "row"]]))
+    if not scored[: asked.named].all():
+        raise InputError(f"{problems['column'][0]} {problems['reason'][0]}")
+    if asked.table and (strict or not scored[asked.named :].any()):
+        listed = (
+            pd.concat([problems, unread]).drop_duplicates(["file", "row", "column"]) if strict else problems
+        )
+        replace(asked.table, frame=cars[asked.named :], problems=listed).settled(strict=True)
+    if len(problems):
+        notes.append(
+            f"{(~scored).sum():,} of {counted(len(cars), 'car')} could not be scored, and the column problem says "
+            f"why. The first: {_first(problems)}"
+        )
+    if len(idle := unread[~unscorable.matters(unread, model)]):
+        notes.append(
+            f"{counted(len(idle), 'cell')} with a fault that no CPR depends on. The first: {_first(idle)}"
+        )
+    return Sorted(cars, scored, problems, idle, (*notes, *idle_settings(asked.settings, model, cars)))
 
 
 def given_cars(
@@ -39,61 +160,44 @@ def given_cars(
     model: CprModel,
     recipe: CprRecipe,
 ) -> tuple[pd.DataFrame, tuple[Origin, ...], list[str]]:
-    """The named cars and then the table's, with `options` set on all; their files; and notes."""
-    values, notes = _parsed_options(options, recipe, model), []
-    if table is None and not names:
-        described = [name for name in CAR_COLUMNS if name in values]
-        names = [_BASE] if described else list(standard_cars()["car"])
-        if described and (rest := [name for name in (*CAR_COLUMNS, "car_class") if name not in values]):
-            notes.append(f"What the options leave out is as on a {_BASE}: {listing(rest)}.")
-        values = {"car": "as given"} | values if described else values
-    parts = []
-    origins: tuple[Origin, ...] = ()
-    if names:
-        frame = pd.DataFrame([named_car(name) for name in names])
-        frame.index = pd.MultiIndex.from_arrays([frame["car"], range(len(frame))], names=["file", "row"])
-        changed = [name for name in values if name in CAR_COLUMNS]
-        frame["car"] += f" with other {listing(changed)}" if changed else ""
-        parts.append(_checked(_table_of(frame.assign(**values)), model, recipe, named=True))
-    if table is not None:
-        read = read_records(table, recipe, cars_schema(), model.own_columns).settled(strict=True)
-        origins = read.origins
-        notes += [*read.notes, *_unused(read), *_assumed(read.frame, values)]
-        parts.append(_checked(replace(read, frame=_filled(read.frame).assign(**values)), model, recipe))
-    return pd.concat(parts, ignore_index=True), origins, notes
+    """The named cars and then the table's, with `options` set on all; their files; and notes. All can be scored."""
+    asked = request(table, names, options.items(), [model], recipe)
+    found = sorted_for(asked, model, recipe, strict=True)
+    return found.cars.reset_index(drop=True), asked.origins, [*asked.notes, *found.notes]
 
 
-def _table_of(frame: pd.DataFrame) -> Table:
-    return Table(frame, pd.DataFrame(columns=["file", "row", "column", "value", "reason"]), (), {})
+def _first(problems: pd.DataFrame) -> str:
+    return "{file}, row {row}: {column} {reason}".format(**problems.iloc[0])
 
 
-def _parsed_options(options: Mapping[str, Any], recipe: CprRecipe, model: CprModel) -> dict[str, Any]:
-    schema = with_own_columns(cars_schema(), model.own_columns)
-    for name in options:
-        if name not in schema.by_name:
-            raise InputError(
-                f"{name} is not a column of a car or accident.{suggestion(name, schema.by_name)}"
-            )
-    if not options:
-        return {}
-    plain = recipe.model_copy(update={"columns": {}, "codes": {}, "units": {}, "missing": {}})
-    read = read_records(pd.DataFrame([options], dtype=object), plain, schema, model.own_columns)
-    faults = [f"{row.column} {row.reason}" for row in read.problems.itertuples()]
-    faults = faults or [
-        f"{name} is {options[name]}. Give a value." for name in options if name not in read.frame
-    ]
-    if faults:
-        raise InputError("\n".join(faults))
-    return {name: read.frame[name].iloc[0] for name in options}
+def _absent(name: str, asked: Request, cars: pd.DataFrame) -> bool:
+    assert asked.table
+    return name not in asked.table.headings.values() and cars[name][asked.named :].isna().all()
+
+
+def _every_row(table: Table) -> pd.DataFrame:
+    """The rows in the files' order, with what could be read of the invalid ones."""
+    if not len(table.problems):
+        return table.settled(strict=True).frame
+    rows = pd.concat(
+        [part for part in (table.frame, table.refused) if part is not None and len(part)] or [table.frame]
+    )
+    index = rows.index.append(pd.MultiIndex.from_frame(table.problems[["file", "row"]])).unique()
+    files = pd.Index([origin.name for origin in table.origins]).get_indexer(index.get_level_values("file"))
+    rows = rows.reindex(index[np.lexsort((index.get_level_values("row"), files))])
+    return rows.loc[:, rows.notna().any() | rows.columns.isin(table.problems["column"])]
 
 
 def _filled(frame: pd.DataFrame) -> pd.DataFrame:
     """Blanks filled from the named car, in the rows whose label is one."""
-    if "car" not in frame:
-        return frame.assign(car=frame.index.get_level_values("row").map("row {}".format))
+    if "car" not in frame or frame["car"].hasnans:
+        numbered = pd.Series(frame.index.get_level_values("row").map("row {}".format), frame.index)
+        if "car" not in frame:
+            return frame.assign(car=numbered)
+        frame = frame.assign(car=frame["car"].fillna(numbered))
     lacking = frame.reindex(columns=[*CAR_COLUMNS, "car_class"]).isna().any(axis=1)
     known = {}
-    for label in frame.loc[lacking, "car"].dropna().unique()[:1000]:
+    for label in frame.loc[lacking, "car"].unique()[:1000]:
         with contextlib.suppress(InputError):
             known[label] = named_car(label)
     if not known:
@@ -104,53 +208,47 @@ def _filled(frame: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _unused(table: Table) -> list[str]:
-    unused = [heading for heading in table.unused if not load_schema("extract").match(heading)]
-    guesses = table.guesses()
+def _with_ages(cars: pd.DataFrame) -> pd.DataFrame:
+    """A car's age and its accident's year: as given, or else from the dates."""
+    if not {"accident_date", "accident_year", "car_age"} & set(cars):
+        return cars
+    known = cars.reindex(columns=["accident_year", "year_built", "car_age"])
+    year = known["accident_year"]
+    year = year.fillna(pd.to_datetime(cars["accident_date"]).dt.year) if "accident_date" in cars else year
+    ages = known["car_age"].fillna(year - known["year_built"])
+    # With the date, these two would be worked out again.
+    return cars.drop(columns="accident_date", errors="ignore").assign(accident_year=year, car_age=ages)
+
+
+def _with_typical(asked: Request, model: CprModel) -> tuple[pd.DataFrame, list[str]]:
+    """A named car has none of a model's own columns, so their typical values stand in."""
+    cars, notes = asked.cars, []
+    for name, own in model.own_columns.items():
+        if asked.named and name not in asked.settings and own.typical is not None:
+            rest = cars[name][asked.named :] if name in cars else [np.nan] * (len(cars) - asked.named)
+            cars = cars.assign(**{name: [*[own.typical] * asked.named, *rest]})
+            shown = own.typical if isinstance(own.typical, str) else f"{own.typical:.5g}"
+            notes.append(
+                f"A named car's {own.heading} is taken as {shown}, as is typical. --set {name}=… changes it."
+            )
+    return factors_as_text(cars, model.own_columns), notes
+
+
+def _unused(table: Table, by: str | None) -> list[str]:
+    """The headings that may stand for a column which the cars lack, and which could move a CPR."""
     hints = [
-        f"{heading} (is it {guesses[heading]}?)" if heading in guesses else heading for heading in unused
+        f"{heading} (is it {name}?)"
+        for heading, name in table.guesses().items()
+        if heading != by and name not in ("car", "accident_id") and not load_schema("extract").match(heading)
     ]
-    return [f"{table.name}: columns not used: {listing(hints)}."] if unused else []
+    return [f"{table.name}: columns not used: {listing(hints)}."] if hints else []
 
 
-def _assumed(frame: pd.DataFrame, values: Mapping[str, Any]) -> list[str]:
+def _assumed(frame: pd.DataFrame, unread: pd.DataFrame, values: Mapping[str, Any]) -> list[str]:
     notes = [f"The option replaces the table's {name}." for name in values if name in frame]
     standard = {name: f"{value:g}" for name, value in average_accident().items()} | {"position": "the middle"}
-    for name in ACCIDENT_COLUMNS:
-        if name in frame and name not in values and (blank := int(frame[name].isna().sum())):
+    for name in (name for name in ACCIDENT_COLUMNS if name in frame and name not in values):
+        faulty = unread[unread["column"].isin([name, "the row"])]
+        if blank := int(frame[name].drop(pd.MultiIndex.from_frame(faulty[["file", "row"]])).isna().sum()):
             notes.append(f"{name} is blank in {counted(blank, 'row')}, and is taken as {standard[name]}.")
     return notes
-
-
-def _checked(table: Table, model: CprModel, recipe: CprRecipe, named: bool = False) -> pd.DataFrame:
-    used = source_columns(name for own in model.components.values() for name in own.design.variables)
-    for name in [name for name in CAR_COLUMNS if name in (*used, "bottom_fittings")]:
-        if name not in table.frame:
-            raise InputError(table.absent(name))
-        table = table.reject(table.frame[name].isna(), name, "is blank. The model needs it.")
-    allowed = dict.fromkeys(["shell_steel", "head_steel"], recipe.include.steels)
-    for name, levels in (item for own in model.components.values() for item in own.levels.items()):
-        allowed[name] = [level for level in allowed.get(name, levels) if level in levels]
-    for name, levels in allowed.items():
-        if name in table.frame:
-            stray = table.frame[name].notna() & ~table.frame[name].isin(levels)
-            table = table.reject(stray, name, _stray(name, levels))
-    size = table.frame.get("cars_derailed", pd.Series(index=table.frame.index, dtype=float))
-    size = size.fillna(average_accident()["cars_derailed"])
-    beyond = table.frame.get("position", size) > size
-    table = table.reject(
-        beyond,
-        "position",
-        lambda car: f"is {car['position']:g}, beyond the {size[car.name]:g} cars derailed.",
-    )
-    table = table.reject(
-        size[~beyond] < 1, "cars_derailed", "is 0. A CPR is for a derailed car, so give 1 or more."
-    )
-    if named and len(table.problems):
-        first = table.problems.iloc[0]
-        raise InputError(f"{first['column']} {first['reason']}")
-    return table.settled(strict=True).frame
-
-
-def _stray(name: str, levels: Sequence[str]) -> Callable[[pd.Series], str]:
-    return lambda car: f"is {car[name]}, which the model does not know. Use {listing(levels, 20)}."

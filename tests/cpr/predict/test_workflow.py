@@ -120,10 +120,10 @@ def test_impossible_input_is_refused_by_field(cli, option, value, field):
     assert field in result.err
 
 
-def test_a_bad_row_of_a_table_is_named():
+def test_with_strict_a_bad_row_of_a_table_is_refused():
     cars = standard_cars().drop(columns=["car", "specification"])
     with pytest.raises(InputError, match="row 3: jacket is blank"):
-        release_probability(cars.assign(jacket=cars["jacket"].mask(cars.index == 2)))
+        release_probability(cars.assign(jacket=cars["jacket"].mask(cars.index == 2)), strict=True)
 
 
 def test_a_model_that_ignores_the_difference_says_so(selected):

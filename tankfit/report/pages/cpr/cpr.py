@@ -1,16 +1,18 @@
 """The report of `cpr`."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from tankfit.cpr.predict.workflow import ReleaseResult
 from tankfit.errors import counted
 from tankfit.report import fire
 from tankfit.report.drawing import COLOURS, MARKERS, legend_below
-from tankfit.report.layout import Block, Figure, Page, Section, Table, Text
-from tankfit.report.pages.cpr import cpr_parts
-from tankfit.report.pages.cpr.cpr_parts import Series
+from tankfit.report.layout import Block, Caution, Cautions, Figure, Page, Section, Table, Text
+from tankfit.report.pages.cpr import fleet_parts
 from tankfit.report.pages.parts import COMPONENT_NAMES, limit_headings, named
 from tankfit.results import Result
 
@@ -29,91 +31,144 @@ _CAR = {
 
 
 def page(result: Result) -> Page:
+    assert isinstance(result, ReleaseResult)
     tables, limits = result.tables(), limit_headings(result)
-    cars = tables["cpr"]
-    over = {name: f"CPR>{name.removeprefix('cpr_over_')}" for name in cars if name.startswith("cpr_over_")}
-    headings = {"car": "Car", "cpr": "CPR"} | limits | over | {"eqr": "EQR (gal)"}
-    if result.provenance.settings["fra_multiplier"] != 1:
-        headings["cpr_without_multiplier"] = "CPR without the multiplier"
-    headings |= {"outside": "Beyond the data in"} if cars["extrapolated"].any() else {}
-    main = Table(cars, "Release probabilities", headings, dict.fromkeys(headings, ".4f") | {"eqr": ",.0f"})
-    sources = {f"{name}_only": f"{heading} only" for name, heading in COMPONENT_NAMES.items()} | {
-        "multiple": "Multiple"
-    }
+    every, models = tables["cpr"], list(tables["cpr"]["model"].unique())
+    cars = fleet_parts.labelled(every, result)
+    keys = ({"model": "Model"} if len(models) > 1 else {}) | {"car": "Car"}
+    # A car's rows under the several models stand together.
+    scored = cars.iloc[np.arange(len(cars)).reshape(len(models), -1).T.ravel()].dropna(subset="cpr")
+    main = _main(scored, keys, result)
     by_source = Table(
-        cars, "CPR by component", {"car": "Car"} | COMPONENT_NAMES, dict.fromkeys(COMPONENT_NAMES, ".4f")
+        scored, "CPR by component", keys | COMPONENT_NAMES, dict.fromkeys(COMPONENT_NAMES, ".4f")
     )
-    comparison = _comparison(tables["comparison"])
-    first: list[Block] = [
-        Text(
-            "CPR is the chance that a car derailed in an FRA-reportable accident releases lading. CPR>X counts only "
-            "releases of more than X gallons. EQR is the expected quantity released by a derailed car."
-        ),
-        main,
-        cpr_parts.cars_figure(
-            cars.head(30), [Series("CPR", "cpr", "lower", "upper")], "Each car's CPR with its limits."
-        ),
-    ]
+    sources = {f"{name}_only": f"{heading} only" for name, heading in COMPONENT_NAMES.items()}
+    sources["multiple"] = "Multiple"
+    labels = dict(zip(every["car"][:1000], cars["car"][:1000], strict=True))
+    tables |= {name: _relabelled(tables[name], labels) for name in ("components", "comparison", "curves")}
+    comparison = _comparison(tables["comparison"], keys)
+    meaning = Text(
+        "CPR is the chance that a car derailed in an FRA-reportable accident releases lading. CPR>X counts only "
+        "releases of more than X gallons. EQR is the expected quantity released by a derailed car. The limits come "
+        f"from {result.provenance.settings['intervals']}. The CPRs are for {result.provenance.settings['lading']}."
+    )
+    figure = fleet_parts.by_model_figure(
+        cars.groupby("model", sort=False).head(30 // len(models) + 1),
+        "car",
+        "Each car's CPR with its limits.",
+    )
     detail: list[Block] = [
         by_source,
         Table(
-            cars,
+            scored,
             "Exclusive sources, which add up to the CPR",
-            {"car": "Car"} | sources,
+            keys | sources,
             dict.fromkeys(sources, ".4f"),
         ),
         Table(
             named(tables["components"]),
             "Limits of each component's CPR",
-            {"car": "Car", "component": "Component", "cpr": "CPR"} | limits,
+            keys | {"component": "Component", "cpr": "CPR"} | limits,
             dict.fromkeys(["cpr", *limits], ".4f"),
             80,
             True,
         ),
-        _inputs(cars),
+        _inputs(cars[cars["model"] == models[0]]),
     ]
     advice = Text(
         "A car is safer when the interval of its difference lies below 0. Whether two cars' own "
         "intervals overlap is no test, because their errors are shared."
     )
-    short = [by_source, *comparison] if len(cars) <= 5 else []
+    lead, few = _lead(scored, len(cars) // len(models), models, result), len(cars) <= 5 * len(models)
+    fleet = (
+        fleet_parts.fleet_blocks(result)
+        if "fleet" in tables and (not few or len(tables["fleet"]) > len(models))
+        else []
+    )
+    unscored = fleet_parts.unscored_blocks(cars, keys)
+    beside = fleet_parts.side_by_side(cars, models)
+    shown = [block for block in fleet if not isinstance(block, Figure)]
+    listed = [replace(table, most_rows=5 if fleet else 18) for table in (*unscored, *(beside or [main]))]
+    curves = [
+        _curves(own, str(name) if len(models) > 1 else "")
+        for name, own in tables["curves"].groupby("model", sort=False)
+    ]
+    cautions = Cautions(
+        [Caution(note, rank="are derived" in note, covers=[note]) for note in result.notes], most=5
+    )
+    findings = [block for block in fleet if isinstance(block, Text)]
+    first: list[Block] = [*(beside or [main]), *([] if fleet else [cautions])]
+    rest = [main] if beside else []
     return Page(
         "Conditional probability of release",
-        _lead(cars, result),
-        [Text(_lead(cars, result)), replace(main, most_rows=18), *short],
+        lead,
         [
-            Section("Release probabilities", first),
+            Text(lead),
+            *shown,
+            *listed,
+            *([by_source, *comparison] if few else []),
+            *fleet_parts.unused_text(result),
+        ],
+        [
+            *([Section("The fleet", [*findings, cautions, *fleet[len(findings) :]])] if fleet else []),
+            Section(
+                "Release probabilities", [*first, meaning, *rest, figure, *fleet_parts.unused_text(result)]
+            ),
+            *([Section("Cars without a CPR", unscored)] if unscored else []),
             *([Section("Is one car safer than another?", [advice, *comparison])] if comparison else []),
-            Section("Speed and thickness", [_curves(tables["curves"])]),
+            Section("Speed and thickness", curves),
             Section("Sources and inputs", detail),
         ],
-        fire.of_model(result),
+        _scope(result, models),
     )
 
 
-def _lead(cars: pd.DataFrame, result: Result) -> str:
-    assert result.provenance.model
-    speed, size, place = cars[list(_ACCIDENT)].iloc[0]
-    alike = (cars[list(_ACCIDENT)].nunique() == 1).all()
+def _relabelled(table: pd.DataFrame, labels: dict[str, str]) -> pd.DataFrame:
+    columns = [name for name in ("car", "baseline") if name in table]
+    return table.assign(**{name: [labels.get(label, label) for label in table[name]] for name in columns})
+
+
+def _main(cars: pd.DataFrame, keys: dict[str, str], result: Result) -> Table:
+    over = {name: f"CPR>{found[1]}" for name in cars if (found := re.fullmatch(r"cpr_over_([\d.e+]+)", name))}
+    headings = keys | {"cpr": "CPR"} | limit_headings(result) | over | {"eqr": "EQR (gal)"}
+    if result.provenance.settings["fra_multiplier"] != 1:
+        headings["cpr_without_multiplier"] = "CPR without the multiplier"
+    headings |= {"outside": "Beyond the data in"} if cars["extrapolated"].any() else {}
+    return Table(cars, "Release probabilities", headings, dict.fromkeys(headings, ".4f") | {"eqr": ",.0f"})
+
+
+def _lead(scored: pd.DataFrame, count: int, models: list[str], result: Result) -> str:
+    speed, size, place = scored[list(_ACCIDENT)].iloc[0]
+    alike = (scored[list(_ACCIDENT)].nunique() == 1).all()
     accident = (
         f"at {speed:g} mph, in position {place:g} of {size:g} derailed"
         if alike
         else "each in its own accident"
     )
     multiplier = result.provenance.settings["fra_multiplier"]
-    return f"{counted(len(cars), 'car')} under the model {result.provenance.model.name}, {accident}" + (
+    under = f"the model{'s' * (len(models) > 1)} {' and '.join(models)}"
+    return f"{counted(count, 'car')} under {under}, {accident}" + (
         f", with an FRA multiplier of {multiplier:g}." if multiplier != 1 else "."
     )
 
 
-def _comparison(table: pd.DataFrame) -> list[Table]:
+def _scope(result: Result, models: list[str]) -> str:
+    with_fire = [origin.name for origin in result.provenance.origins if origin.includes_fire]
+    if len(with_fire) in (0, len(models)):
+        return fire.of_model(result)
+    return f"Under {' and '.join(with_fire)}: {fire.of_cprs(True)} The CPRs are then not of the same thing."
+
+
+def _comparison(table: pd.DataFrame, keys: dict[str, str]) -> list[Table]:
     if not len(table):
         return []
     differences = {"difference": "Difference", "difference_lower": "Lower", "difference_upper": "Upper"}
     ratios = {"ratio": "Ratio", "ratio_lower": "Lower", "ratio_upper": "Upper"}
     formats = dict.fromkeys(differences, "+.4f") | dict.fromkeys(ratios, ".3f")
-    caption = f"Each car against the first, {table['baseline'].iloc[0]}"
-    return [Table(table, caption, {"car": "Car"} | differences | ratios | {"verdict": "Verdict"}, formats)]
+    baselines = table["baseline"].unique()
+    caption = f"Each car against the first, {' or '.join(baselines)}"
+    keys = keys | ({"baseline": "Against"} if len(baselines) > 1 else {})
+    return [Table(table, caption, keys | differences | ratios | {"verdict": "Verdict"}, formats)]
 
 
 def _inputs(cars: pd.DataFrame) -> Table:
@@ -126,7 +181,7 @@ def _inputs(cars: pd.DataFrame) -> Table:
     return Table(shown, "The cars and their accidents", headings, formats)
 
 
-def _curves(curves: pd.DataFrame) -> Figure:
+def _curves(curves: pd.DataFrame, model: str) -> Figure:
     labels = {"speed": "Train speed (mph)", "thickness": "Head and shell thickness (in)"}
 
     def draw(canvas: Any) -> None:
@@ -150,7 +205,8 @@ def _curves(curves: pd.DataFrame) -> Figure:
 
     return Figure(
         draw,
-        "The first cars' CPRs, with their limits. All else stays as given, the number of cars derailed too, though "
+        f"{f'Under {model}, the' if model else 'The'} first cars' CPRs, with their limits. "
+        "All else stays as given, the number of cars derailed too, though "
         "faster accidents derail more. A dotted line is beyond the model's data.",
         "Curves of CPR against train speed, and against tank thickness, with bands for their limits.",
         3.8,

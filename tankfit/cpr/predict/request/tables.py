@@ -1,0 +1,107 @@
+"""The tables that answer a request, for cars that one model can score."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from tankfit.cpr.model.standard_cars import ACCIDENT_COLUMNS, CAR_COLUMNS
+from tankfit.cpr.predict.fleet_means import group_means
+from tankfit.cpr.predict.quantities import Quantities
+from tankfit.cpr.predict.request.file_columns import ALL
+from tankfit.cpr.predict.scores import Scores
+from tankfit.cpr.recipe import Release
+from tankfit.results import concat
+
+#: How many of the first cars are compared with the first, and how many get curves.
+MOST_COMPARED, MOST_CURVES = 100, 4
+_DRAWS = 20_000
+_SPEEDS = np.arange(0, 61, 2.0)
+_THICKNESSES = np.arange(14, 33) / 32
+
+
+def cpr_table(scores: Scores, rules: Release, level: float) -> pd.DataFrame:
+    cars, components, exclusive = scores.cars, scores.components, scores.exclusive()
+    quantities = Quantities(scores, rules, level)
+    amounts = {f"cpr_over_{gallons:.10g}": quantities.over(gallons) for gallons in rules.gallons}
+    amounts["eqr"] = quantities.expected(exclusive)
+    lower, upper = scores.interval(level)
+    return pd.DataFrame(
+        {
+            "car": cars["car"],
+            "cpr": scores.cpr,
+            "lower": lower,
+            "upper": upper,
+            **{name: values[0] for name, values in amounts.items() if name != "eqr"},
+            **components,
+            **{name if name == "multiple" else f"{name}_only": values for name, values in exclusive.items()},
+            "eqr": amounts["eqr"][0],
+            "cpr_without_multiplier": (scores if scores.multiplier == 1 else Scores(scores.model, cars)).cpr,
+            "extrapolated": scores.outside != "",
+            "outside": scores.outside,
+            **{name: cars[name] for name in (*ACCIDENT_COLUMNS, *CAR_COLUMNS) if name in cars},
+            "capacity": quantities.capacity,
+            **{
+                f"{name}_{side}": limit
+                for name, (_, *limits) in amounts.items()
+                for side, limit in zip(("lower", "upper"), limits, strict=True)
+            },
+            "unestimated": scores.unestimated,
+            **{name: cars[name] for name in scores.model.own_columns},
+        }
+    )
+
+
+def component_table(scores: Scores, level: float) -> pd.DataFrame:
+    parts = []
+    for name, values in scores.components.items():
+        lower, upper = scores.component_interval(name, level)
+        parts.append(scores.cars[["car"]].assign(component=name, cpr=values, lower=lower, upper=upper))
+    return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
+
+
+def comparison(scores: Scores, level: float, seed: int) -> pd.DataFrame:
+    """Each car against the first, under the same draws of the coefficients: their errors largely cancel."""
+    draws, cpr, labels = scores.cpr_draws(_DRAWS, seed), scores.cpr, scores.cars["car"]
+    table = pd.DataFrame({"car": labels[1:].to_numpy(), "baseline": labels.iloc[0]})
+    for name, versus in (("difference", np.subtract), ("ratio", np.divide)):
+        limits = np.quantile(versus(draws[:, 1:], draws[:, :1]), [0.5 - level / 2, 0.5 + level / 2], axis=0)
+        table[[name, f"{name}_lower", f"{name}_upper"]] = np.c_[versus(cpr[1:], cpr[0]), limits.T]
+    table["chance_lower"] = (draws[:, 1:] < draws[:, :1] * (1 - 1e-12)).mean(axis=0)
+    clear = [table["difference_upper"] < -1e-12, table["difference_lower"] > 1e-12]
+    return table.assign(verdict=np.select(clear, ["lower CPR", "higher CPR"], "no clear difference"))
+
+
+def curves(scores: Scores, level: float) -> pd.DataFrame:
+    """The first cars at other speeds, and with other thicknesses of head and shell alike."""
+    parts = []
+    for variable, grid, changed in (
+        ("speed", _SPEEDS, ["train_speed"]),
+        ("thickness", _THICKNESSES, ["shell_thickness", "head_thickness"]),
+    ):
+        places = np.arange(min(MOST_CURVES, len(scores.cars))).repeat(len(grid))
+        values = np.resize(grid, len(places))
+        cars = scores.cars.iloc[places].reset_index(drop=True).assign(**dict.fromkeys(changed, values))
+        varied = Scores(scores.model, cars, scores.multiplier)
+        lower, upper = varied.interval(level)
+        found = {"variable": variable, "value": values, "cpr": varied.cpr, "lower": lower, "upper": upper}
+        parts.append(cars[["car"]].assign(row=places + 1, **found, extrapolated=varied.outside != ""))
+    return concat(parts)
+
+
+def fleet_table(scores: Scores, scored: np.ndarray, groups: pd.Series | None, level: float) -> pd.DataFrame:
+    """The mean CPR of a table's cars, and of each group. Those that are `scored` are the last of `scores`."""
+    labels = [ALL, *([] if groups is None else groups.cat.categories)]
+    belongs = [np.zeros(len(scored), int), *([] if groups is None else [1 + groups.cat.codes.to_numpy(int)])]
+    cars, unscored = (
+        sum(np.bincount(own[rows], minlength=len(labels)) for own in belongs) for rows in (scored, ~scored)
+    )
+    rows = np.concatenate([own[scored] for own in belongs])
+    places = np.tile(np.arange(len(scores.cars) - scored.sum(), len(scores.cars)), len(belongs))
+    members = sparse.csr_array((np.ones(len(rows)), (rows, places)), (len(labels), len(scores.cars)))
+    found = np.full((3, len(labels)), np.nan)
+    found[:, np.flatnonzero(cars)] = group_means(scores, members[np.flatnonzero(cars)].tocsc(), level)
+    means = dict(zip(("cpr", "lower", "upper"), found, strict=True))
+    beyond = (members @ (scores.outside != "")).astype(int)
+    return pd.DataFrame(
+        {"group": labels, "cars": cars, **means, "unscored": unscored, "extrapolated": beyond}
+    )
