@@ -84,6 +84,10 @@ def write_inputs(folder):
         sheet = book.add_worksheet()
         sheet.write("A1", "speed")
         sheet.write("XFD100000", "stray")
+    with xlsxwriter.Workbook(folder / "sparse.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write("A1", "speed")
+        sheet.write("XFD3000", "stray")
 
 
 @pytest.fixture(scope="module")
@@ -94,7 +98,10 @@ def capped(tmp_path_factory):
     write_inputs(folder := tmp_path_factory.mktemp("limits"))
     done = subprocess.run(
         [sys.executable, "-c", CAPPED],
-        input=json.dumps({name: case[0] for name, case in CASES.items()} | {"within": fit("x")}),
+        input=json.dumps(
+            {name: case[0] for name, case in CASES.items()}
+            | {"within": fit("x"), "sparse": ["check", "sparse.xlsx"]}
+        ),
         cwd=folder,
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "1"},
         capture_output=True,
@@ -111,6 +118,11 @@ def test_each_limit_is_a_refusal_under_a_memory_cap(capped, name):
     status, said = capped[name]
     assert f"is over the limit of {limit:,} {things}. " in said
     assert status == 2
+
+
+def test_a_sheet_within_the_limit_but_beyond_the_memory_is_refused(capped):
+    assert capped["sparse"][0] == 2
+    assert "needs more memory than there is" in capped["sparse"][1]
 
 
 def test_ordinary_input_runs_under_the_same_cap(capped):

@@ -11,7 +11,7 @@ import pandas as pd
 from tankfit.data import cells
 from tankfit.data.formats.delimited_fast import Delimited
 from tankfit.data.grids.header import Header, Row, filled, has_figures, score
-from tankfit.data.grids.raw import RawTable, Wanted, heading_text, wanted_places
+from tankfit.data.grids.raw import RawTable, Wanted, wanted_places
 from tankfit.data.grids.totals import is_label, labels_in, without_totals
 from tankfit.data.recipes import InputOptions
 from tankfit.errors import InputError, counted, listing
@@ -57,7 +57,7 @@ def from_rows(
 class _Body:
     def __init__(self, headings: list[str], padded_width: int, wanted: Wanted, name: str) -> None:
         self.headings, self.padded_width, self.wanted, self.name = headings, padded_width, wanted, name
-        self.known = set(headings)
+        self.known, self.keys = set(headings) - {""}, list(map(cells.key, headings))
         self.numbers: list[int] = []
         self.ragged: list[tuple[int, str]] = []
         self.passed: dict[str, list[int]] = {}
@@ -88,13 +88,14 @@ class _Body:
                 after_gap = True
                 continue
             apart, after_gap = after_gap or bool(lone), False
-            if (apart or lead in known) and [cells.key(cell) for cell in row[:width]] == self._keys():
+            may_head = (apart or given[0] in known) and len(given) >= min(width, 2)
+            if may_head and list(map(cells.key, row[:width])) == self.keys:
                 self.passed.setdefault("repeated headings", []).append(number)
                 aside = 0
                 continue
             if is_label(given[0]):
                 self.labels[number] = given[0]
-            elif len(given) > 1 and (apart or lead in known):
+            elif may_head and len(given) > 1:
                 aside = self._other_table(number, row, last if apart else ()) or aside
             if aside := aside if aside and filled(row) <= aside else 0:
                 self.labels.pop(number, None)
@@ -112,9 +113,6 @@ class _Body:
         if lone:
             self.passed["footnotes"] = [number for number, _ in lone]
             self.labels = {number: label for number, label in self.labels.items() if number < lone[0][0]}
-
-    def _keys(self) -> list[str]:
-        return [cells.key(heading_text(heading)) for heading in self.headings]
 
     def _other_table(self, number: int, row: Row, last: Row) -> int:
         """The width of the smaller table that the row heads, if it does. One as wide as the first is refused."""
