@@ -15,11 +15,11 @@ from types import ModuleType
 
 #: Each old module, with the modules that now hold its names, the likeliest first.
 HOMES = {
-    "cpr.bootstrap": ["cpr.refit.bootstrap"],
-    "cpr.bootstrap_limits": ["cpr.refit.bootstrap_limits"],
+    "cpr.bootstrap": ["cpr.refit.bootstrap.resampling"],
+    "cpr.bootstrap_limits": ["cpr.refit.bootstrap.limits"],
     "cpr.candidates": ["cpr.refit.candidates", "cpr.model.data_summary"],
     "cpr.cars": ["cpr.model.standard_cars"],
-    "cpr.checkpoint": ["cpr.refit.checkpoint"],
+    "cpr.checkpoint": ["cpr.refit.bootstrap.checkpoint"],
     "cpr.component": ["cpr.refit.component_fit"],
     "cpr.external": ["cpr.validate.new_records"],
     "cpr.extract": ["cpr.records.extract", "cpr.records.inclusion", "cpr.records.years"],
@@ -32,7 +32,7 @@ HOMES = {
     "cpr.quantity": ["cpr.model.quantity", "cpr.refit.quantities_lost"],
     "cpr.refit": ["cpr.refit.workflow"],
     "cpr.release": ["cpr.predict.workflow", "cpr.predict.request.tables"],
-    "cpr.replicate": ["cpr.refit.bootstrap_replicate"],
+    "cpr.replicate": ["cpr.refit.bootstrap.replicate"],
     "cpr.standard": ["cpr.predict.table_2"],
     "cpr.terms": ["cpr.model.terms"],
     "cpr.update": ["cpr.update.workflow", "cpr.update.from_extract"],

@@ -191,7 +191,7 @@ def test_a_grid_of_one_design_still_reports(cli, recipe, tmp_path):
     [
         ("--weights", "2", "--weights"),
         ("--weights", "1,-2", "weights.cpr"),
-        ("--weights", "nan,1", "weights.weight"),
+        ("--weights", "nan,1", "two numbers"),
         ("--draws", "0", "draws"),
         ("--recipe", "amonia", "Did you mean ammonia"),
     ],

@@ -14,7 +14,7 @@ from tankfit.cpr.records.completeness import completeness_of, patchy_finding, pa
 from tankfit.cpr.records.extract import Extract, by_component
 from tankfit.cpr.records.years import within_years, years_text
 from tankfit.cpr.refit import rules
-from tankfit.cpr.refit.bootstrap import Bootstrap
+from tankfit.cpr.refit.bootstrap.resampling import Bootstrap
 from tankfit.cpr.refit.component_fit import ComponentFit, Fitted
 from tankfit.cpr.refit.joint_errors import JointErrors
 from tankfit.cpr.refit.kept_terms import lading_basis

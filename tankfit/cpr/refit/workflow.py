@@ -13,9 +13,9 @@ from tankfit.cpr.recipe import CprRecipe
 from tankfit.cpr.records.extract import Extract, Sources, outcome_columns, read_records
 from tankfit.cpr.records.inclusion import included
 from tankfit.cpr.refit import rules
-from tankfit.cpr.refit.bootstrap import resample
+from tankfit.cpr.refit.bootstrap.checkpoint import is_format_1
+from tankfit.cpr.refit.bootstrap.resampling import resample
 from tankfit.cpr.refit.candidates import checked_own_columns
-from tankfit.cpr.refit.checkpoint import is_format_1
 from tankfit.cpr.refit.component_fit import build_terms, diagnose_fit, fit_terms, select_terms
 from tankfit.cpr.refit.findings import refit_notes, refit_tables
 from tankfit.cpr.refit.joint_errors import joint_errors

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import tankfit
-from tankfit.cpr.refit import bootstrap
+from tankfit.cpr.refit.bootstrap import resampling
 from tests.benchmarks.studies import recipe_with
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
@@ -114,9 +114,23 @@ def test_a_level_that_is_not_drawn_is_not_scored_as_the_reference(recent):
 
 
 def test_a_format_1_checkpoint_is_still_used(tmp_path, monkeypatch):
-    monkeypatch.setattr(bootstrap, "replicate", lambda *_: pytest.fail("A saved replicate was repeated."))
+    monkeypatch.setattr(resampling, "replicate", lambda *_: pytest.fail("A saved replicate was repeated."))
     checkpoint = shutil.copy(FIXTURES / "checkpoint-1.jsonl", tmp_path)
     result = tankfit.refit(
         FIXTURES / "synthetic-extract.csv.gz", repeats=0, bootstrap=3, checkpoint=checkpoint, jobs=1
     )
     assert result.tables()["bootstrap"]["succeeded"].item() == 3
+    assert (
+        result.provenance.settings["terms"] == "selected" and "goes on with those terms" in result.warnings[1]
+    )
+
+
+def test_replicates_saved_without_coefficients_give_the_same_model(tmp_path):
+    def covariance():
+        options = {"terms": "selected", "repeats": 0, "bootstrap": 10, "checkpoint": path, "jobs": 1}
+        return tankfit.refit(FIXTURES / "synthetic-extract.csv.gz", **options).model.covariance
+
+    path = Path(shutil.copy(FIXTURES / "checkpoint-1.jsonl", tmp_path))
+    resumed = covariance()
+    path.unlink()
+    assert np.allclose(resumed, covariance(), rtol=1e-5, atol=1e-12)

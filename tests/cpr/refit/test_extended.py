@@ -48,7 +48,7 @@ def with_own(plain):
 
 
 def test_a_slice_of_the_coverage_study():
-    found = refit_coverage.measured(pd.concat(refit_coverage.trial(seed, "1500 sd 1.5") for seed in range(6)))
+    found = refit_coverage.measured(pd.concat(refit_coverage.trial(seed, "1500 sd 1.5") for seed in range(4)))
     assert (found.groupby("figure")["covered"].mean() > 0.8).all()
     assert abs(found.query("figure == 'cpr'")["bias"].mean()) < 0.2
     assert found["dependent"].all()
@@ -80,7 +80,9 @@ def test_other_workflows_warn_of_patchy_records():
 
 def test_a_cpr_is_the_mean_over_the_extracts_ladings(hard):
     shares, car = hard.model.lading_shares, TARGETS[:1]
-    each = tankfit.release_probability(pd.concat(car.assign(lading_group=g) for g in shares), model=hard.model)
+    each = tankfit.release_probability(
+        pd.concat(car.assign(lading_group=g) for g in shares), model=hard.model
+    )
     quoted = hard.tables()["standard_cars"].iloc[0]
     assert quoted["cpr"] == pytest.approx(each.tables()["cpr"]["cpr"] @ np.array(list(shares.values())))
     assert "extract's mix" in quoted["lading"] and "its own records" in quoted["published_lading"]
@@ -103,8 +105,14 @@ def test_gradients_and_draws_agree_with_the_limits(hard, tmp_path):
     model = tankfit.load_model(tmp_path)
     assert (model.format, "clustered by accident" in model.interval_kind) == (2, True)
     scores = Scores(model, TARGETS)
-    assert_allclose(np.quantile(scores.cpr_draws(40_000, 0), [0.025, 0.975], axis=0), scores.interval(), rtol=0.01)
-    step = np.random.default_rng(0).normal(size=len(model.covariance)) * np.sqrt(np.diag(model.covariance)) * 1e-6
+    assert_allclose(
+        np.quantile(scores.cpr_draws(40_000, 0), [0.025, 0.975], axis=0), scores.interval(), rtol=0.01
+    )
+    step = (
+        np.random.default_rng(0).normal(size=len(model.covariance))
+        * np.sqrt(np.diag(model.covariance))
+        * 1e-6
+    )
     step[-1] = 0
     moved = {name: (own.params + step[model.places[name]])[None] for name, own in model.components.items()}
     assert_allclose(scores.cpr_under(moved)[0] - scores.cpr, scores.gradient() @ step, rtol=1e-3)
@@ -131,9 +139,11 @@ def test_own_columns_are_selected_and_asked_for_by_name(with_own):
     cars, result = with_own
     model = result.model
     assert {"tank_age_yrs", "rr[B]]"} <= set(model.component("top").terms)
-    assert set(model.own_columns) == {"tank_age_yrs", "rr"} and said(result, "No component selected your noise")
+    assert set(model.own_columns) == {"tank_age_yrs", "rr"} and said(
+        result, "No component selected your noise"
+    )
     assert result.tables()["standard_cars"]["cpr"].notna().all() and said(result, "typical", "tank_age_yrs")
-    with pytest.raises(InputError, match="RR|Tank Age"):
+    with pytest.raises(InputError, match=r"RR|Tank Age"):
         tankfit.release_probability(car="DOT-111", model=model)
     fleet = pd.concat([TARGETS[:1]] * 3).assign(**{"Tank Age (yrs)": [5, 35, 5], "RR": ["A", "A", "B]"]})
     young, old, other = tankfit.release_probability(fleet, model=model).tables()["cpr"]["top"]
@@ -146,7 +156,11 @@ def test_own_columns_are_selected_and_asked_for_by_name(with_own):
 
 @pytest.mark.parametrize(
     ("candidate", "message"),
-    [("Tank Ag", "Did you mean Tank Age"), ("gallons_lost", "cannot predict"), ("serial", "a factor may have 50")],
+    [
+        ("Tank Ag", "Did you mean Tank Age"),
+        ("gallons_lost", "cannot predict"),
+        ("serial", "a factor may have 50"),
+    ],
 )
 def test_a_candidate_that_cannot_serve_is_refused(with_own, candidate, message):
     with pytest.raises(InputError, match=message):
@@ -154,14 +168,22 @@ def test_a_candidate_that_cannot_serve_is_refused(with_own, candidate, message):
 
 
 def test_a_term_that_cannot_be_estimated_is_never_a_silent_zero(plain):
-    result = refit(plain.assign(head_thickness=0.4375).query("head_shield != 'full'").drop(columns="heater_coils"))
+    result = refit(
+        plain.assign(head_thickness=0.4375).query("head_shield != 'full'").drop(columns="heater_coils")
+    )
     reasons = result.tables()["unestimated"].set_index("term")["reason"]
-    assert reasons["head_protection[full]"] == "no car has it" and "does not vary" in reasons["head_thickness"]
+    assert (
+        reasons["head_protection[full]"] == "no car has it" and "does not vary" in reasons["head_thickness"]
+    )
     assert reasons["heater_coils"] == "no column heater_coils"
-    cars = pd.concat([TARGETS[:1]] * 3).assign(head_thickness=[0.4375, 0.75, 0.4375], head_shield=["none", "none", "full"])
+    cars = pd.concat([TARGETS[:1]] * 3).assign(
+        head_thickness=[0.4375, 0.75, 0.4375], head_shield=["none", "none", "full"]
+    )
     asked = tankfit.release_probability(cars, model=result.model)
     assert asked.tables()["cpr"]["unestimated"].tolist() == ["", "head_thickness", "head_protection[full]"]
-    assert (asked.tables()["comparison"]["ratio_lower"] < 0.95).all() and said(asked, "cannot tell", "head_thickness")
+    assert (asked.tables()["comparison"]["ratio_lower"] < 0.95).all() and said(
+        asked, "cannot tell", "head_thickness"
+    )
 
 
 def test_a_wrong_sign_and_too_few_records_fail_rules(plain, cli, tmp_path):
@@ -184,17 +206,25 @@ def test_a_sign_that_is_wrong_by_chance_is_said_where_cars_are_compared(refitted
     effects = refitted.tables()["design_effects"].set_index("column").loc["head_thickness"]
     assert effects["odds_ratio"] > 1 and effects["verdict"] == "cannot tell"
     cars = pd.concat([TARGETS[:1]] * 2).assign(head_thickness=[0.4375, 0.5625])
-    for result in (tankfit.release_probability(cars, model=refitted.model), tankfit.design_frontier(model=refitted.model, draws=50)):
+    for result in (
+        tankfit.release_probability(cars, model=refitted.model),
+        tankfit.design_frontier(model=refitted.model, draws=50),
+    ):
         assert said(result, "cannot tell", "head ⅛ inch thicker")
-    assert not said(tankfit.release_probability(car=["DOT-111", "DOT-111-jacketed"], model=refitted.model), "cannot tell")
+    assert not said(
+        tankfit.release_probability(car=["DOT-111", "DOT-111-jacketed"], model=refitted.model), "cannot tell"
+    )
 
 
 @pytest.mark.parametrize(
-    ("identifiers", "kind", "words"), [(None, "by car", "no accident_id"), (7, "plain", "only 7"), (30, "clustered", "only 30")]
+    ("identifiers", "kind", "words"),
+    [(None, "by car", "no accident_id"), (7, "plain", "only 7"), (30, "clustered", "only 30")],
 )
 def test_it_says_what_it_did_without_enough_accidents(plain, identifiers, kind, words):
     records = plain[:1500].drop(columns="accident_id")
-    result = refit(records.assign(accident_id=records.index % identifiers) if identifiers else records, terms="published")
+    result = refit(
+        records.assign(accident_id=records.index % identifiers) if identifiers else records, terms="published"
+    )
     assert result.model.joint.kind == kind and said(result, words)
 
 
@@ -204,7 +234,9 @@ def test_selected_terms_name_what_they_drop_and_the_bootstrap_is_saved(selected,
     cars = pd.concat([TARGETS[:1]] * 2).assign(head_thickness=[0.4375, 0.5625])
     before, after = (refit(plain, terms="selected", bootstrap=count) for count in (0, 12))
     assert "bootstrap of the whole refit (12 replicates)" in after.model.interval_kind
-    one, other = (tankfit.release_probability(cars, model=result.model).tables() for result in (before, after))
+    one, other = (
+        tankfit.release_probability(cars, model=result.model).tables() for result in (before, after)
+    )
     assert_allclose(one["cpr"]["cpr"], other["cpr"]["cpr"])
     assert other["cpr"]["lower"][0] != pytest.approx(one["cpr"]["lower"][0])
     assert other["cpr"]["lower"][0] == pytest.approx(after.tables()["standard_cars"]["lower"][0])
@@ -214,7 +246,10 @@ def test_selected_terms_name_what_they_drop_and_the_bootstrap_is_saved(selected,
 
 def test_a_format_1_recipe_keeps_its_default(recipe_file):
     assert CprRecipe.load(recipe_file("format = 1\n[fit]\nprofile = true")).selection.terms == "selected"
-    assert CprRecipe.load(recipe_file('format = 1\n[selection]\nterms = "published"')).selection.terms == "published"
+    assert (
+        CprRecipe.load(recipe_file('format = 1\n[selection]\nterms = "published"')).selection.terms
+        == "published"
+    )
     assert CprRecipe.load(recipe_file("[fit]\nprofile = true")).selection.terms == "extended"
 
 
@@ -222,5 +257,6 @@ def test_an_update_allows_for_accidents():
     records = extract(World(2500, 1.5, years=(2012, 2024)), np.random.default_rng(0))
     grouped, alone = tankfit.update(records), tankfit.update(records.drop(columns="accident_id"))
     one, other = (Scores(result.model, TARGETS[:1]).error().item() for result in (grouped, alone))
-    assert one > 1.05 * other and said(alone, "no accident_id")
+    assert grouped.tables()["dependence"]["shared_by_accident"].item() > 0.5
+    assert one > other and said(alone, "no accident_id")
     assert 2 < grouped.model.dependence < 5

@@ -19,8 +19,9 @@ from tankfit.cpr.predict.conditions import completed
 from tankfit.cpr.predict.table_2 import standard_cprs
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.cpr.records.extract import Extract, accident_codes
-from tankfit.cpr.refit.bootstrap_limits import limits_table, whole_car
-from tankfit.cpr.refit.bootstrap_replicate import (
+from tankfit.cpr.refit.bootstrap.checkpoint import Checkpoint
+from tankfit.cpr.refit.bootstrap.limits import limits_table, whole_car
+from tankfit.cpr.refit.bootstrap.replicate import (
     Job,
     car_cprs,
     coefficients,
@@ -29,7 +30,6 @@ from tankfit.cpr.refit.bootstrap_replicate import (
     performance,
     replicate,
 )
-from tankfit.cpr.refit.checkpoint import Checkpoint
 from tankfit.cpr.refit.component_data import PoolFit
 from tankfit.cpr.refit.component_fit import ComponentFit
 from tankfit.cpr.refit.saved_model import Resampled

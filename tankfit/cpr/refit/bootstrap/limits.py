@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 from tankfit.cpr.model.features import COMPONENTS
 from tankfit.cpr.model.standard_cars import standard_cars
 from tankfit.cpr.predict.scores import any_release
-from tankfit.cpr.refit.bootstrap_replicate import pair_sum
+from tankfit.cpr.refit.bootstrap.replicate import pair_sum
 
 #: Each component's CPR for each standard car; None where it has none.
 Cprs = Mapping[str, Sequence[float | None]]
