@@ -58,10 +58,19 @@ def capacity_check(cars: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def inherited_figures(recipe: RiskRecipe, names: list[str]) -> list[str]:
-    """Warnings for cars that were changed while the paper's `cpr` or `capacity`, as in `names`, was kept."""
+def inherited_figures(recipe: RiskRecipe, names: list[str], designing: bool = True) -> list[str]:
+    """What became of each inherited `cpr` or `capacity`, as in `names`, and of what else describes a car.
+
+    A figure that the user's file states is kept. It earns a warning if it is the paper's, for a changed car.
+    """
     originals = [car for name in RECIPES for car in _builds(RiskRecipe.load(name)).values()]
-    notes = []
+    figures = {*names, "top_fittings_factor", "features", *["design"] * designing}
+    notes = [note for concerned, note in recipe.outlived.cars if concerned & figures]
+    if other := recipe.outlived.leftovers.get("lading.density"):
+        notes.append(
+            f"lading.density is still that of {other}, {recipe.lading.density:g} lb per gallon, so every computed "
+            f"capacity is wrong for {recipe.lading.name}. Give its density."
+        )
     for section, car in _builds(recipe).items():
         for name, original in product(names, originals):
             changed = [key for key in _DEPENDS_ON[name] if car[key] != original[key]]
@@ -84,13 +93,30 @@ def _builds(recipe: RiskRecipe) -> dict[str, dict[str, Any]]:
     }
 
 
-def inherited_study(recipe: RiskRecipe, own_route: bool) -> list[str]:
-    """Warnings for the paper's areas used with another lading, or its national traffic on one route."""
+def inherited_study(recipe: RiskRecipe, own_route: bool, own_shipments: bool = False) -> list[str]:
+    """Warnings for the areas or traffic of another lading, or the paper's national traffic on one route."""
+    unused = {
+        "lading.density",
+        *["traffic.miles", "population"] * own_route,
+        *["traffic.shipments"] * own_shipments,
+    }
+    unused |= {"population", "exposure.spill_shares"} if recipe.outlived.areas_of else set()
     notes = []
+    if kept := {key: other for key, other in recipe.outlived.leftovers.items() if key not in unused}:
+        notes.append(
+            f"The yearly figures rest on {listing(kept)} as given for {listing(dict.fromkeys(kept.values()))}, "
+            f"which cannot be computed for {recipe.lading.name}. Give its own."
+        )
+    if other := recipe.outlived.areas_of:
+        whose = "the paper's" if other in set(published.table("tih/areas")["lading"]) else "inherited"
+        notes.append(
+            f"The exposure areas are {whose} for {other}, but the lading is {recipe.lading.name}, so people affected "
+            "are left blank. A reduction in percent does not depend on them. Set all of [exposure.areas]."
+        )
     areas = recipe.exposure.areas.model_dump()
     for lading, rows in published.table("tih/areas").groupby("lading"):
         same = all(areas[row.spill][row.time] == row.area for row in rows.itertuples())
-        if same and recipe.lading.name.lower() not in lading:
+        if same and not other and recipe.lading.name.lower() not in lading:
             notes.append(
                 f"The exposure areas are the paper's for {lading}, but the lading is {recipe.lading.name}. "
                 "Set [exposure.areas]."

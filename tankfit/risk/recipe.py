@@ -1,16 +1,17 @@
 """The recipe that `design` and `risk` share. recipes/chlorine.toml explains each key."""
 
 from collections.abc import Collection
+from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import partial
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
 from tankfit.cpr.model.features import DERIVED
 from tankfit.cpr.model.terms import predictors
 from tankfit.data import cells
-from tankfit.data.recipes import Recipe, Section
+from tankfit.data.recipes import Recipe, RecipeSource, Section
 from tankfit.data.tables.columns import as_in_extract
 from tankfit.data.tables.schema import load_schema
 from tankfit.errors import listing, suggestion
@@ -173,6 +174,27 @@ class PopulationClass(Section):
     up_to: Positive | None = None
 
 
+class Pileup(Section):
+    """The train whose pile-ups a derailment model gives. None means as in the recipe of `tankfit train`."""
+
+    derailments: str | None = None
+    cause: str | None = None
+    length: int | None = None
+    locomotives: int | None = None
+
+
+@dataclass(frozen=True)
+class Outlived:
+    """What a recipe's file inherits from another car or lading."""
+
+    #: A note on each car, after the figures that it concerns.
+    cars: tuple[tuple[frozenset[str], str], ...] = ()
+    #: The keys that are still another lading's, with its name.
+    leftovers: dict[str, str] = field(default_factory=dict)
+    #: The lading of the exposure areas, if it is another.
+    areas_of: str = ""
+
+
 class RiskRecipe(Recipe):
     default = "chlorine"
     lading: Lading
@@ -185,6 +207,28 @@ class RiskRecipe(Recipe):
     traffic: Traffic
     exposure: Exposure
     population: dict[str, PopulationClass] = Field(max_length=1000)
+    pileup: Pileup = Pileup()
+    _outlived: Outlived = PrivateAttr(Outlived())
+
+    @property
+    def outlived(self) -> Outlived:
+        return self._outlived
+
+    @classmethod
+    def as_written(cls, source: RecipeSource) -> Self:
+        """The recipe with all that it inherits, whether or not that still holds."""
+        return super()._read(source)
+
+    @classmethod
+    def _read(cls, source: RecipeSource) -> Self:
+        from tankfit.risk.inheritance import without_outlived  # It needs the weight model, which needs this.
+
+        recipe = cls.as_written(source)
+        if recipe.origin.path:
+            settled, outlived = without_outlived(recipe, recipe.origin.path)
+            recipe = recipe.model_copy(update=dict(settled))
+            recipe._outlived = outlived
+        return recipe
 
     @field_validator("alternatives")
     @classmethod
@@ -199,19 +243,29 @@ class RiskRecipe(Recipe):
         known = [
             name for name in (*predictors(), "accident_date") if name not in {*DERIVED, *Car.model_fields}
         ]
+        given = dict(given)
+        own = given.pop("own_columns", {})
+        if not isinstance(own, dict) or not all(
+            isinstance(value, str | float | int) for value in own.values()
+        ):
+            raise ValueError("give own_columns as a table, as in { grade = 1.5, track_class = 4 }")
+        if taken := [name for name in own if name in {*predictors(), *Car.model_fields}]:
+            raise ValueError(f"{taken[0]} is one of tankfit's columns. Take it out of own_columns")
         for name in given:
             if name in Car.model_fields:
                 raise ValueError(f"{name} belongs to a car. Move it to [baseline]")
             if name not in known:
                 raise ValueError(
-                    f"unknown key {name}.{suggestion(name, known) or f' Use {listing(known, 30)}'}"
+                    f"unknown key {name}.{suggestion(name, known) or f' Use {listing(known, 30)}, or own_columns'}"
                 )
         values = {name: as_in_extract(name, value) for name, value in given.items()}
         if "cars_derailed" not in values or "train_speed" not in values:
             raise ValueError("give train_speed and cars_derailed")
         if values.get("position", 1) > values["cars_derailed"]:
             raise ValueError("cars_derailed must be at least 1, and at least the position")
-        return values
+        return values | {
+            name: value if isinstance(value, str) else float(value) for name, value in own.items()
+        }
 
     @field_validator("population")
     @classmethod

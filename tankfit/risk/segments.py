@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from tankfit.data.cells import key
 from tankfit.data.tables.reader import Source
 from tankfit.data.tables.schema import load_schema
 from tankfit.data.tables.table import Table, check_recipe_columns, load_table
@@ -97,9 +98,16 @@ def _doubts(table: Table, recipe: RiskRecipe, given: list[str]) -> list[str]:
         if len(repeated := names[table.frame.duplicated() & names.notna()].unique()):
             notes.append(f"{table.name} repeats the row of {listing(repeated, 5)}. Every copy is counted.")
     # An optional column under an unknown heading would otherwise be passed over in silence.
-    if table.unused and (lacking := [name for name in _defaults(recipe) if name not in given]):
+    per_train = [heading for heading in table.unused if key(heading) == key("train_derailment_rate")]
+    if per_train and "derailment_rate" not in given:
         notes.append(
-            f"{table.name}: columns not used: {listing(table.unused)}. If one is {listing(lacking, 2, ' or ')}, rename "
+            f"{table.name}: {per_train[0]} is for `tankfit train`, and is not used. This study counts cars derailed "
+            f"per car-mile, and takes the recipe's {recipe.traffic.derailment_rate:g}. Add derailment_rate for others."
+        )
+    unused = [heading for heading in table.unused if heading not in per_train]
+    if unused and (lacking := [name for name in _defaults(recipe) if name not in given]):
+        notes.append(
+            f"{table.name}: columns not used: {listing(unused)}. If one is {listing(lacking, 2, ' or ')}, rename "
             "it or name it in the recipe's [columns]."
         )
     return notes

@@ -6,8 +6,10 @@ from scipy.special import expit
 from tankfit import InputError, load_model
 from tankfit.cpr.model.standard_cars import named_car
 from tankfit.cpr.predict.scores import Scores
+from tankfit.report.layout import page_of
 from tankfit.risk.exposure import MOST_STEPS
 from tankfit.risk.route import route_risk
+from tests.benchmarks import route_simulator as simulator
 
 #: Chlorine's four scenarios.
 AREAS = np.array([0.041, 0.641, 2.286, 21.196])
@@ -124,13 +126,17 @@ def test_alternatives_follow_in_order_and_mixed_sources_are_flagged(recipe):
 @pytest.mark.parametrize(
     ("text", "route", "warning"),
     [
-        ("alternatives.alternate.shell_thickness = 1.2", None, "alternate.cpr is still the paper's"),
         (
-            "alternatives.alternate.top_fittings_factor = 1",
+            "alternatives.alternate = {shell_thickness = 1.2, cpr = 0.019}",
             None,
-            "differs from the paper's in top_fittings_factor",
+            "alternate.cpr is still the paper's",
         ),
-        ("baseline.gross_rail_load = 286000", None, "baseline.capacity is still the paper's"),
+        (
+            "baseline = {gross_rail_load = 286000, capacity = 16043}",
+            None,
+            "baseline.capacity is still the paper's",
+        ),
+        ("", ROUTE.rename(columns={"derailment_rate": "train_derailment_rate"}), "is for `tankfit train`"),
         ("alternatives.alternate.capacity = 27160", None, "the weight model gives that car"),
         ("conditions.train_speed = 50", None, "[conditions] do not change the stated CPR"),
         ('lading.name = "sulfur dioxide"', None, "areas are the paper's for chlorine"),
@@ -192,3 +198,28 @@ def test_report(cli, tmp_path, changes):
     assert run.status == 0 and "not emergency guidance" in run.out and "nan" not in run.out
     html = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert html.count("<img") == (0 if changes else 2) and "The riskiest segments" in html
+
+
+def test_the_pile_up_can_grow_with_speed(recipe):
+    dot_111 = recipe(
+        "interval.draws = 100\n[baseline]\nhead_thickness = 0.4375\nshell_thickness = 0.4375\ninside_diameter = 119\n"
+        "shell_steel = 'A516'\njacket = false\ntop_fittings_protection = false\nbottom_fittings = true"
+    )
+    route = ROUTE.assign(train_speed=[50, 30, 0, 10])
+    result = route_risk(route, recipe=dot_111, derailments="published", length=30)
+    risk, segments = (result.tables()[name] for name in ("risk", "segments"))
+    segments = segments.query("design == 'baseline'").sort_values("train_speed")
+    for segment in segments[1:].itertuples():
+        consist = [None] * 3 + ["DOT-111"] * 27
+        derailed, _, releases = simulator.exactly(
+            simulator.published_coefficients(), {}, consist, 3, segment.train_speed, simulator.Derailing()
+        )
+        assert segment.cpr == pytest.approx(releases @ np.arange(31) / derailed)
+    assert segments["cars_derailed"].is_monotonic_increasing and segments["cars_derailed"].iloc[0] < 1.01
+    assert ((risk["cpr_lower"] < risk["cpr"]) & (risk["cpr"] < risk["cpr_upper"])).all()
+    assert "Pile-ups come from the published" in str(page_of(result).summary)
+
+
+def test_a_fixed_pile_up_is_named_with_the_option(cli):
+    said = " ".join(cli("risk", "--model", "twp17").out.split())
+    assert "Every pile-up has 11 cars" in said and "--derailments published" in said

@@ -28,11 +28,25 @@ Shipments = Annotated[
 Strict = Annotated[
     bool, Option("--strict", help="Refuse a blank speed or rate too. An invalid segment is always refused.")
 ]
+Derailments = Annotated[
+    str | None,
+    Option(
+        "--derailments",
+        metavar="FILE",
+        help="Let the pile-up grow with speed, by the model `published` or what `tankfit derailment` saved. "
+        "Every CPR is then computed.",
+    ),
+]
+Cause = Annotated[
+    str | None, Option("--cause", metavar="GROUP", help="Its cause group, such as 08T, or all.")
+]
+Length = Annotated[int | None, Option("--length", metavar="N", help="Vehicles in the train; by default 100.")]
 
-SECTIONS = {"The traffic": ["--shipments"]}
+SECTIONS = {"The traffic": ["--shipments"], "The pile-up": ["--derailments", "--cause", "--length"]}
 EXAMPLES = {
     "The bundled ammonia study": "tankfit risk --recipe ammonia",
     "Your own route": "tankfit risk route.csv --shipments 1200 --model twp17 --out risk",
+    "Pile-ups that grow with speed": "tankfit risk route.csv --shipments 1200 --derailments published",
 }
 
 
@@ -46,6 +60,9 @@ def command(
     strict: Strict = False,
     out: options.Out = None,
     as_json: options.Json = False,
+    derailments: Derailments = None,
+    cause: Cause = None,
+    length: Length = None,
 ) -> None:
     """Releases and people affected on a route, with F-N curves.
 
@@ -62,6 +79,9 @@ def command(
             seed=seed,
             strict=strict,
             sheet=sheet,
+            derailments=derailments,
+            cause=cause,
+            length=length,
         ),
         out,
         as_json,

@@ -7,6 +7,7 @@ import pandas as pd
 
 from tankfit.cpr.model.car_model import CprModel
 from tankfit.cpr.model.features import source_columns
+from tankfit.cpr.model.own_columns import factors_as_text, with_own_columns
 from tankfit.cpr.model.standard_cars import ACCIDENT_COLUMNS, CAR_COLUMNS, named_car
 from tankfit.data.cells import key
 from tankfit.data.recipes import Recipe
@@ -47,7 +48,7 @@ def _used(model: CprModel | None) -> list[str]:
 
 def _fields(model: CprModel | None) -> list[Field]:
     """The columns that may describe a car: an extract's, and the model's own."""
-    return load_schema("extract").fields
+    return with_own_columns(load_schema("extract"), model.own_columns if model else {}).fields
 
 
 def _open_fields(model: CprModel | None) -> list[Field]:
@@ -75,7 +76,7 @@ def read_consist(source: Source, recipe: DerailmentRecipe, model: CprModel | Non
         columns = rows.iloc[0][given].dropna().to_dict()
         try:
             known = str(design(rows["car"].iloc[0], recipe, model)["car"])
-            _check_levels(columns, model)
+            _check_levels(_parsed(columns, "", model, []), model)
         except InputError as error:
             raise InputError("{}, row {}: {}".format(*rows.index[0], error)) from None
         cars.setdefault(known, []).extend(rows["position"].astype(int))
@@ -120,7 +121,7 @@ def design(name: str, recipe: DerailmentRecipe, model: CprModel | None = None) -
         except InputError as error:
             own = f" The recipe's own designs are {listing(recipe.designs)}." if recipe.designs else ""
             raise InputError(f"{error}{own}") from None
-    given, place = dict(recipe.designs[name]), f"{recipe.origin.name}: designs.{name}"
+    given, place = dict(recipe.designs[name]), f"{recipe.origin.name}: designs.{name}."
     base = (named_car(str(given.pop("base"))) if "base" in given else {}) | {"car": name}
     return base | _parsed(given, place, model, ["base"])
 
@@ -128,23 +129,26 @@ def design(name: str, recipe: DerailmentRecipe, model: CprModel | None = None) -
 def _parsed(
     given: Mapping[str, object], place: str, model: CprModel | None, keys: list[str]
 ) -> dict[str, object]:
-    """Values read as an extract's cells would be, under any heading that an extract may have."""
+    """Values read as an extract's cells would be, under any of its headings. `place` goes before a key in a message."""
     schema = Schema(name="car", fields=_fields(model))
     for column in given:
         if not (found := schema.match(column)):
             raise InputError(
-                f"{place}.{column} is an unknown key.{suggestion(column, [*schema.by_name, *keys])}"
+                f"{place}{column} is an unknown key.{suggestion(column, [*schema.by_name, *keys])}"
             )
         if found[0].name in ACCIDENT_COLUMNS:
-            raise InputError(f"{place}.{column} belongs to the accident, not the car. Take it out.")
+            raise InputError(f"{place}{column} belongs to the accident, not the car. Take it out.")
     if not given:
         return {}
     table = load_table(pd.DataFrame([given]), schema, Recipe())
     if len(table.problems):
-        raise InputError(
-            " ".join(f"{place}.{row.column} {row.reason}" for row in table.problems.itertuples())
-        )
-    return table.frame.iloc[0].dropna().to_dict()
+        raise InputError(" ".join(f"{place}{row.column} {row.reason}" for row in table.problems.itertuples()))
+    own = model.own_columns if model else {}
+    values = factors_as_text(table.frame, own).iloc[0].dropna().to_dict()
+    for name, value in values.items():
+        if name in own and own[name].kind == "number" and isinstance(value, str):
+            raise InputError(f"{place}{name} is {value}, and the model takes it as a number. Correct it.")
+    return values
 
 
 def _check_levels(columns: Mapping[str, object], model: CprModel | None) -> None:
@@ -171,16 +175,16 @@ def described(
     def left_open(given: Mapping[str, object], place: str) -> dict[str, object]:
         columns = _parsed(given, place, model, [])
         if name := next((name for name in columns if name in _SETTLED), None):
-            raise InputError(f"{place}.{name} is part of a design. Give it in the recipe's [designs].")
+            raise InputError(f"{place}{name} is part of a design. Give it in the recipe's [designs].")
         return columns
 
-    common, used = left_open(recipe.train.columns, "columns"), _used(model)
+    common, used = left_open(recipe.train.columns, "columns."), _used(model)
     builds = {
         car: design(car, recipe, model) for car in dict.fromkeys(cars.car for cars in recipe.train.cars)
     }
     designs, capacities, idle = [], [], set()
     for cars in recipe.train.cars:
-        own = left_open(cars.columns, "cars.columns")
+        own = left_open(cars.columns, "cars.columns.")
         columns = common | builds[cars.car] | own
         _check_levels(columns, model)
         idle |= {*common, *own} - {*used, "capacity", "track_type"}

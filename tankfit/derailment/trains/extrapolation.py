@@ -12,7 +12,7 @@ from tankfit.cpr.model.standard_cars import ACCIDENT_COLUMNS
 from tankfit.derailment.trains.pileups import Design, Scorer
 from tankfit.derailment.trains.setup import Expected, Setup
 
-#: With more distinct speeds than this, each is judged at the middle of its half mph.
+#: With more distinct speeds than this, each is judged at the middle of its whole mph.
 _MOST_SPEEDS = 100
 
 
@@ -33,7 +33,7 @@ class Extrapolation:
 def extrapolation(setup: Setup, scorer: Scorer, expected: Expected) -> Extrapolation:
     speeds, which = setup.speeds, np.arange(len(setup.speeds))
     if len(speeds) > _MOST_SPEEDS:
-        speeds, which = np.unique(np.ceil(2 * speeds) / 2 - 0.25, return_inverse=True)
+        speeds, which = np.unique(np.ceil(speeds) - 0.5, return_inverse=True)
         speeds = np.clip(speeds, *setup.speeds[[0, -1]])
     releases = expected.nodes.at(speeds, expected.releases)
     flags: dict[str, np.ndarray] = {}
@@ -66,7 +66,7 @@ def _at_edge(setup: Setup, scorer: Scorer, design: Design, speeds: np.ndarray) -
     """
     columns = {name: _held(scorer.model, name, value, design) for name, value in design.columns}
     speeds = np.array([_held(scorer.model, "train_speed", speed, design) for speed in speeds])
-    design, sizes = Design.of(columns, **dict(design.factors)), np.arange(setup.longest + 1)
+    design, sizes = design.with_columns(columns), np.arange(setup.longest + 1)
     speeds, which = np.unique(speeds, return_inverse=True)
     inside = np.tile(sizes > 0, (len(speeds), 1))
     for name, raised in scorer.outside(design, speeds, setup.longest).items():

@@ -100,6 +100,7 @@ class Outlook:
             **self._estimate("gallons", self.gallons),
             mean_at_edge=self.releases[0] * self._share(beyond.at_edge),
             interval_holds=self.sources,
+            lading=listing(dict.fromkeys(map(self.scorer.lading, setup.designs))),
         )
         tables["extrapolation"] = pd.DataFrame(
             {"variable": list(beyond.by_variable), "share": [*map(self._share, beyond.by_variable.values())]}

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -12,9 +12,8 @@ from scipy.special import expit
 
 from tankfit.cpr.model import quantity
 from tankfit.cpr.model.car_model import CprModel
-from tankfit.cpr.model.features import with_features
+from tankfit.cpr.model.features import COMPONENTS, with_features
 from tankfit.cpr.predict.scores import Scores
-from tankfit.cpr.predict.workflow import exclusive_cprs
 from tankfit.cpr.recipe import CprRecipe, Release
 from tankfit.derailment.trains.speeds import chebyshev_nodes, polynomial
 
@@ -37,6 +36,9 @@ class Design:
     def of(cls, columns: Mapping[str, object], **factors: float) -> Self:
         return cls(tuple(sorted(columns.items())), tuple(factors.items()))
 
+    def with_columns(self, columns: Mapping[str, object]) -> Self:
+        return self.of(columns, **dict(self.factors))
+
     @property
     def name(self) -> str:
         return str(dict(self.columns).get("car"))
@@ -53,7 +55,7 @@ class Scorer:
         self._drawn = lru_cache(_KEPT)(self._draw)
         self._outside = lru_cache(_KEPT)(self._flag)
         self._shares = lru_cache(self._draw_shares)
-        self._notes: dict[Design, list[str]] = {}
+        self._remarks = cache(self._one)
 
     @cached_property
     def rules(self) -> Release:
@@ -70,12 +72,20 @@ class Scorer:
         cars = pd.DataFrame(
             dict(design.columns) | {name: own.astype(float) for name, own in accident.items()}
         )
-        return Scores(self.model, cars, factors={name: np.array(value) for name, value in design.factors})
+        return Scores(
+            self.model, cars, factors={name: np.full(len(cars), value) for name, value in design.factors}
+        )
+
+    def _one(self, design: Design) -> tuple[list[str], str]:
+        scores = self.scores(design, *np.ones((3, 1)))
+        return scores.notes, scores.lading
 
     def notes(self, design: Design) -> list[str]:
-        if design not in self._notes:
-            self._notes[design] = self.scores(design, *np.ones((3, 1))).notes
-        return self._notes[design]
+        return self._remarks(design)[0]
+
+    def lading(self, design: Design) -> str:
+        """Which lading the design's CPRs are for, in words."""
+        return self._remarks(design)[1]
 
     def tables(self, design: Design, speeds: np.ndarray, longest: int) -> tuple[np.ndarray, np.ndarray]:
         """The CPR, and the share of capacity that a derailed car loses on average. Both are 0 beyond the string."""
@@ -86,9 +96,10 @@ class Scorer:
     ) -> tuple[np.ndarray, np.ndarray]:
         size, place = np.tril_indices(longest)
         tables, shares = np.zeros((2, len(speeds), longest + 1, longest)), self._shares(self._cell(design))
-        for row, (scores, components) in enumerate(self._at_each(design, speeds, longest)):
-            lost = sum(chance * shares[source][0] for source, chance in exclusive_cprs(components).items())
-            tables[:, row, size + 1, place] = scores.combined(components), lost
+        for row, weight, scores, components in self._at_each(design, speeds, longest):
+            lost = sum(chance * shares[source][0] for source, chance in scores.exclusive(components).items())
+            tables[0, row, size + 1, place] += weight * scores.combined(components)
+            tables[1, row, size + 1, place] += weight * lost
         return tables[0], tables[1]
 
     def means(self, design: Design, speeds: np.ndarray, longest: int, worst: bool) -> np.ndarray:
@@ -96,57 +107,75 @@ class Scorer:
         return self._means(design, tuple(speeds), longest, worst)
 
     def _average(self, design: Design, speeds: tuple[float, ...], longest: int, worst: bool) -> np.ndarray:
-        sizes, means = np.arange(1, longest + 1), np.zeros((len(speeds), longest + 1))
-        for row, (scores, components) in zip(means, self._at_each(design, speeds, longest), strict=True):
-            strings = scores.combined(components), np.cumsum(sizes) - sizes
-            row[1:] = np.maximum.reduceat(*strings) if worst else np.add.reduceat(*strings) / sizes
-        return means
+        sizes = np.arange(1, longest + 1)
+        cprs, starts = np.zeros((len(speeds), sizes.sum())), np.cumsum(sizes) - sizes
+        for row, weight, scores, components in self._at_each(design, speeds, longest):
+            cprs[row] += weight * scores.combined(components)
+        means = np.maximum.reduceat(cprs, starts, 1) if worst else np.add.reduceat(cprs, starts, 1) / sizes
+        return np.pad(means, ((0, 0), (1, 0)))
 
     def _at_each(
         self, design: Design, speeds: tuple[float, ...], longest: int
-    ) -> Iterator[tuple[Scores, dict[str, np.ndarray]]]:
-        """For each speed, the components' CPRs at every place of every string, and the `Scores` to combine them."""
-        size, place = np.tril_indices(longest)
-        anchored, factors = self._anchored(design, longest) if len(speeds) > 1 else None, dict(design.factors)
-        for speed, weights in zip(speeds, polynomial(np.array(speeds), _ANCHORS[1:]), strict=True):
-            if anchored:
-                yield (
-                    anchored[0],
-                    {
-                        name: np.zeros(len(size))
-                        if own is None
-                        else expit(weights @ own) * factors.get(name, 1)
-                        for name, own in anchored[1].items()
-                    },
-                )
-            else:
-                scores = self.scores(design, np.array([speed]), size + 1, place + 1)
-                yield scores, scores.components
+    ) -> Iterator[tuple[int, float, Scores, dict[str, np.ndarray]]]:
+        """For each speed's row and each lading's share: `Scores`, and the components' CPRs at every place."""
+        (size, place), factors = np.tril_indices(longest), dict(design.factors)
+        anchored = self._anchored(design, longest) if len(speeds) > 1 else [None] * len(self._ladings(design))
+        for (share, laden), anchor in zip(self._ladings(design), anchored, strict=True):
+            for row, weights in enumerate(polynomial(np.array(speeds), _ANCHORS[1:])):
+                if anchor:
+                    scores, logits = anchor
+                    components = dict.fromkeys(COMPONENTS, np.zeros(len(size))) | {
+                        name: expit(weights @ own) * factors.get(name, 1) for name, own in logits.items()
+                    }
+                else:
+                    scores = self.scores(laden, np.array([speeds[row]]), size + 1, place + 1)
+                    components = scores.components
+                yield row, share, scores, components
 
-    def _anchor(self, design: Design, longest: int) -> tuple[Scores, dict[str, np.ndarray | None]] | None:
-        """Each component's logits at four speeds, if they give those at any other; None for one the car lacks."""
-        size, place = np.tril_indices(longest)
-        scores = self.scores(design, _ANCHORS, size + 1, place + 1)
-        logits: dict[str, np.ndarray | None] = {}
-        for name, (values, _) in scores.logits.items():
-            check, *rest = values.reshape(len(_ANCHORS), -1)
-            logits[name] = None if np.isneginf(values).all() else np.array(rest)
-            through = polynomial(_ANCHORS[:1], _ANCHORS[1:])[0]
-            if logits[name] is not None and not np.abs(through @ rest - check).max() < 1e-8:
-                return None
-        return scores, logits
+    def _ladings(self, design: Design) -> list[tuple[float, Design]]:
+        """The design under each lading that the model averages it over. The mix's logit is no polynomial."""
+        columns = dict(design.columns)
+        if "lading_group" in columns or not self.model.lading_shares:
+            return [(1.0, design)]
+        shares = self.model.lading_shares.items()
+        return [(share, design.with_columns(columns | {"lading_group": group})) for group, share in shares]
+
+    def _anchor(self, design: Design, longest: int) -> list[tuple[Scores, dict[str, np.ndarray]] | None]:
+        """For each lading, the logits of the car's components at four speeds, if they give those at any other."""
+        (size, place), through = np.tril_indices(longest), polynomial(_ANCHORS[:1], _ANCHORS[1:])[0]
+        anchored: list[tuple[Scores, dict[str, np.ndarray]] | None] = []
+        for _, laden in self._ladings(design):
+            scores = self.scores(laden, _ANCHORS, size + 1, place + 1)
+            logits = {
+                name: values.reshape(len(_ANCHORS), -1)
+                for name, (values, _) in scores.logits.items()
+                if not np.isneginf(values).all()
+            }
+            exact = all(np.abs(through @ own[1:] - own[0]).max() < 1e-8 for own in logits.values())
+            anchored.append((scores, {name: own[1:] for name, own in logits.items()}) if exact else None)
+        return anchored
 
     def drawn(self, design: Design, speeds: np.ndarray, sizes: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """Both of `tables`' figures, as ``[figure, draw, speed, pile-up]``. Draw 0 is the estimate."""
-        return self._drawn(design, tuple(speeds), tuple(sizes), tuple(places))
+        """Both of `tables`' figures, as ``[figure, draw, speed, size, place]``. Draw 0 is the estimate.
 
-    def _draw(self, design: Design, *accidents: tuple[float, ...]) -> np.ndarray:
-        scores = self.scores(design, *map(np.array, accidents))
-        drawn = scores.draws(self.count, self.seed)
-        components = {name: np.vstack([own, drawn[name]]) for name, own in scores.components.items()}
-        shares = self._shares(self._cell(design))
-        lost = sum(chance * shares[source][:, None] for source, chance in exclusive_cprs(components).items())
-        return np.array([scores.combined(components), lost]).reshape(2, self.count + 1, len(accidents[0]), -1)
+        `places` has a row for each size. The sources of a release are drawn only for the middle one, to save time.
+        """
+        return self._drawn(design, tuple(speeds), tuple(sizes), tuple(map(tuple, places)))
+
+    def _draw(self, design: Design, *accidents: tuple) -> np.ndarray:
+        speeds, sizes, places = map(np.array, accidents)
+        scores = self.scores(design, speeds, np.repeat(sizes, places.shape[1]), places.ravel())
+        cpr = np.vstack([scores.cpr, scores.cpr_draws(self.count, self.seed)]).reshape(
+            -1, len(speeds), *places.shape
+        )
+        middle = self.scores(design, speeds, sizes, places[:, places.shape[1] // 2])
+        drawn, shares = middle.drawn(self.count, self.seed).exclusive, self._shares(self._cell(design))
+        sources = {
+            source: np.vstack([chance, drawn[source]]) for source, chance in middle.exclusive().items()
+        }
+        lost = sum(chance * shares[source][:, None] for source, chance in sources.items())
+        per_release = lost / np.maximum(sum(sources.values()), 1e-300)
+        return np.array([cpr, cpr * per_release.reshape(*cpr.shape[:3], 1)])
 
     @staticmethod
     @lru_cache(256)
@@ -154,22 +183,14 @@ class Scorer:
         return quantity.CELLS[quantity.cell_of(with_features(pd.DataFrame([dict(design.columns)])))[0]]
 
     def _draw_shares(self, cell: tuple[str, str]) -> dict[str, np.ndarray]:
-        """By source, the mean share of capacity that a release loses, and then draws of it; NaN if it is unknown.
-
-        The draws reweight the releases behind it, by their bins: a Bayesian bootstrap.
-        """
+        """By source, the mean share of capacity that a release loses, and then draws of it; NaN if it is unknown."""
         shares = {}
         for source in quantity.SOURCES:
             pooled = quantity.pooled_cells(self.model, source, cell, self.rules.fewest_releases)
-            shares[source] = np.full(self.count + 1, quantity.mean_share(pooled))
-            if any(sum(losses.bins) for losses in pooled):
-                counts = np.sum([losses.bins for losses in pooled], axis=0)
-                # Cells that pool to the same releases get the same draws.
-                rng = np.random.default_rng([self.seed, zlib.crc32(source.encode()), *counts])
-                weights = rng.standard_gamma(counts, (self.count, len(counts)))
-                change = np.average(np.tile(quantity.MIDPOINTS, (self.count, 1)), 1, weights)
-                change -= np.average(quantity.MIDPOINTS, weights=counts)
-                shares[source][1:] = np.clip(shares[source][1:] + change, 0, 1)
+            # Cells that pool to the same releases get the same draws.
+            rng = np.random.default_rng([self.seed, zlib.crc32(source.encode()), quantity.releases(pooled)])
+            errors = np.sqrt(quantity.variance_of_mean(pooled)) * np.r_[0, rng.standard_normal(self.count)]
+            shares[source] = np.clip(quantity.mean_share(pooled) + errors, 0, 1)
         return shares
 
     def outside(self, design: Design, speeds: np.ndarray, longest: int) -> dict[str, np.ndarray]:

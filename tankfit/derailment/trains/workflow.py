@@ -142,7 +142,7 @@ def train_releases(
     origins = (*(listed.table.origins if listed else ()), *study.origins)
     settings: dict[str, Any] = {"confidence": choices.interval.level, "draws": choices.interval.draws}
     settings |= {
-        "interval_kind": "from the covariance of its coefficients",
+        "intervals": cpr_model.interval_kind,
         "usual_capacity": study.scorer.rules.capacity,
     }
     provenance = Provenance(origins, choices.origin, cpr_model.origin, seed, settings)

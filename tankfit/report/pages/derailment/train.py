@@ -24,6 +24,7 @@ _CHOICES = {
     "length": "Vehicles",
     "locomotives": "Locomotives",
     "cars": "Tank cars",
+    "lading": "CPRs are for",
     "placement": "Placement",
     "cause": "Cause",
     "first_car_loaded": "First car loaded",

@@ -72,8 +72,8 @@ def held(result: Result) -> Text:
     paired = " Changes come from paired draws." * (len(scenarios) > 1)
     return Text(
         f"The {level(result)} intervals hold the uncertainty of {listing(sources, separator=', or of ')}. The CPR "
-        f"model's is {result.provenance.settings['interval_kind']}, and for gallons includes its mean quantities "
-        f"lost. They leave out {listing(left, separator='; ')}.{paired}",
+        f"model's comes from {result.provenance.settings['intervals']}; for gallons, also from its mean "
+        f"quantities lost. They leave out {listing(left, separator='; ')}.{paired}",
         "aside",
     )
 

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tankfit.errors import counted
+from tankfit.errors import counted, listing
 from tankfit.report import fire
 from tankfit.report.drawing import COLOURS, LINES, legend_below, panels
 from tankfit.report.layout import Block, Figure, Page, Section, Table, Text
+from tankfit.report.pages.derailment.train_parts import rough
 from tankfit.risk.recipe import BASELINE
 from tankfit.risk.route import MODELLED, STATED, RiskResult
 
@@ -40,7 +41,7 @@ def page(result: RiskResult) -> Page:
         | _TOTALS,
         _FORMATS,
     )
-    opening: list[Text | Table] = [*words, totals, *_intervals(result)]
+    opening: list[Text | Table] = [*words, totals, *_intervals(result), *_pileups(result)]
     own_route = "segments" in tables
     sections = [
         Section("Findings", opening),
@@ -63,26 +64,23 @@ def page(result: RiskResult) -> Page:
 
 
 def _rough(value: float) -> str:
-    """Three significant digits, without an exponent."""
-    if np.isnan(value):
-        return "–"
-    if value >= 1000:
-        return f"{value:,.0f}"
-    return np.format_float_positional(value, precision=3, fractional=False, trim="-")
+    return f"{value:,.0f}" if value >= 1000 else rough(value)
 
 
 def _baseline(result: RiskResult) -> str:
     car = next(result.frames["risk"].itertuples())
     every = f", or one in {_rough(1 / car.release_rate)} years" if 0 < car.release_rate < 1 else ""
+    people = f" On average they affect {_rough(car.people_affected)} people a year."
     return (
         f"In the baseline car, {_rough(car.shipments)} shipments a year of {result.miles:,.1f} miles give "
-        f"{_rough(car.release_rate)} releases a year{every}. On average they affect {_rough(car.people_affected)} "
-        "people a year."
+        f"{_rough(car.release_rate)} releases a year{every}.{'' if result.recipe.outlived.areas_of else people}"
     )
 
 
 def _alternative(result: RiskResult, car: Any) -> str:
     text = f"With the car “{car.design}”, {_rough(car.people_affected)} people are affected a year"
+    if result.recipe.outlived.areas_of:
+        text = f"With the car “{car.design}”, there are {_rough(car.release_rate)} releases a year"
     if np.isnan(car.reduction_percent):
         return f"{text}."
     text += f": {abs(car.reduction_percent):.0f}% {'fewer' if car.reduction_percent >= 0 else 'more'}"
@@ -101,21 +99,43 @@ def _intervals(result: RiskResult) -> list[Table]:
     rows = risk[risk["cpr_source"] == MODELLED]
     spans = {
         name: [
-            f"{_rough(low)} to {_rough(high)}"
+            "–" if np.isnan(low) else f"{_rough(low)} to {_rough(high)}"
             for low, high in rows[[f"{name}_lower", f"{name}_upper"]].to_numpy()
         ]
         for name in ("cpr", "release_rate", "people_affected")
     }
+    parts = listing(result.derailment_parts, separator=" and ")
     caption = (
         f"{result.recipe.interval.level:.0%} intervals, from the uncertainty of {result.provenance.model.name}'s "
-        "coefficients alone"
+        + (f"coefficients and the derailment model's {parts}" if parts else "coefficients alone")
     )
     headings = {"design": "Car", "cpr": "CPR"} | {name: _TOTALS[name] for name in spans if name in _TOTALS}
     return [Table(rows.assign(**spans), caption, headings)]
 
 
+def _pileups(result: RiskResult) -> list[Text]:
+    """What sets the number of cars derailed, and the other way to set it."""
+    if not result.derailments:
+        cars = counted(int(result.recipe.conditions["cars_derailed"]), "car")
+        assumed = f"Every pile-up has {cars}" if result.provenance.model else "A stated CPR is the same"
+        text = (
+            f"{assumed}, whatever the speed, which understates what slowing down gains. With --derailments "
+            "published, CPRs are computed for pile-ups that grow with speed."
+        )
+        return [Text(text, "aside")]
+    sizes = result.frames["risk"]["cars_derailed"].dropna()
+    mean = f" A derailed car is on average one of {sizes.iloc[0]:.0f}." if len(sizes) else ""
+    text = (
+        f"Pile-ups come from {result.derailments}, at each segment's speed.{mean} Speed changes the CPR, and not "
+        "the derailment rate per car-mile, which stays as given."
+    )
+    return [Text(text, "aside")]
+
+
 def _curves(result: RiskResult) -> list[Block]:
     curves = result.frames["fn_curve"]
+    if result.recipe.outlived.areas_of:
+        return [Text(f"An F–N curve needs the exposure areas of {result.recipe.lading.name}.")]
     if not len(curves):
         return [Text("No release on this route would affect anyone, so there is no F–N curve.")]
     banded = curves["frequency_lower"].notna().any()
@@ -271,7 +291,7 @@ def _assumptions(result: RiskResult) -> list[Block]:
             "counted alone, even if several cars release in one accident."
         ),
     ]
-    if result.provenance.model:
+    if result.provenance.model and not result.derailments:
         speed = f"{recipe.conditions['train_speed']:g} mph{given}"
         cars = counted(int(recipe.conditions["cars_derailed"]), "car")
         blocks.append(Text(f"A CPR from the model is for a derailment of {cars} at {speed}."))
