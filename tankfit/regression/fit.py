@@ -169,7 +169,7 @@ def fit(
             logit=logit,
             design=design,
             formula=parsed,
-            recipe=study,
+            recipe=study.model_copy(update={"units": study.units | table.units}),
             rows=frame.index,
             words=tuple(name for name in frame if frame[name].dtype.kind not in "iufb"),
         )

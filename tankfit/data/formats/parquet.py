@@ -45,20 +45,24 @@ def read_parquet(content: bytes, name: str, wanted: Callable[[str], bool]) -> Ty
             for batch in file.iter_batches(_BATCH, columns=[heading], use_threads=False):
                 refuse_vast_table(0, size := size + batch.nbytes, name)
         table = shared.read(kept, use_threads=False)
-        columns = [_column(table[i], file.schema_arrow, title) for i, title in enumerate(table.column_names)]
+        columns = list(map(_column, table.columns))
+        refuse_vast_table(0, sum(map(_text_bytes, columns)), name)
         frame = pd.DataFrame(dict(enumerate(columns)), pd.RangeIndex(meta.num_rows), copy=False)
         return Typed(headings, frame.set_axis(table.column_names, axis=1))
 
 
-def _column(column: Any, stored: Any, heading: str) -> pd.Series:
+def _column(column: Any) -> pd.Series:
     from pyarrow import types
 
     # As floats, which is how pandas holds integers with a null, those above 2^53 would merge.
     whole = pd.UInt64Dtype() if types.is_unsigned_integer(column.type) else pd.Int64Dtype()
     exact = types.is_integer(column.type) and column.null_count
-    values = column.to_pandas(use_threads=False, types_mapper=(lambda _: whole) if exact else None)
-    was_category = types.is_dictionary(stored.types[stored.names.index(heading)])
-    if types.is_dictionary(column.type) and not was_category:
-        distinct = np.append(values.cat.categories.to_numpy(object), np.array([None]))
-        return pd.Series(distinct[values.cat.codes.to_numpy()], dtype=object)
-    return values
+    return column.to_pandas(use_threads=False, types_mapper=(lambda _: whole) if exact else None)
+
+
+def _text_bytes(column: pd.Series) -> int:
+    """The size that text which is held once would have if it were written out."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return 0
+    lengths = np.array([*(len(str(text)) for text in column.cat.categories.tolist()), 0])
+    return int(lengths[column.cat.codes.to_numpy()].sum())

@@ -36,6 +36,8 @@ class Parsed:
     values: pd.Series
     faults: pd.Series
     notes: tuple[str, ...] = ()
+    #: The unit that the cells state, in a column that no schema describes.
+    unit: str = ""
 
 
 def parse_column(
@@ -66,12 +68,15 @@ def parse_column(
     values[list(faults)] = blank[0]
     parsed = pd.Series(values[codes], raw.index, dtype=values.dtype, copy=False)
     if not faults:
-        return Parsed(parsed, _NO_FAULTS, notes)
+        return Parsed(parsed, _NO_FAULTS, notes, column.unit)
     bad = np.isin(codes, list(faults))
     named = {place: f" ({labels[found[place]]})" for place in faults if labels and found[place] in labels}
     reasons = {at: f"is {_shown(found[at])}{named.get(at, '')}, {reason}" for at, reason in faults.items()}
     return Parsed(
-        parsed, pd.Series([reasons[code] for code in codes[bad]], raw.index[bad], dtype=object), notes
+        parsed,
+        pd.Series([reasons[code] for code in codes[bad]], raw.index[bad], dtype=object),
+        notes,
+        column.unit,
     )
 
 
@@ -87,6 +92,7 @@ def _values(column: Distinct, unit: str) -> np.ndarray:
         ticks = marks if len(marks) == 1 and marks <= _TICKS else set()
         return column.each(lambda cell: cells.key(cell) in ticks or _boolean(cell, field)).astype(float)
     if field.type != "string":
+        column.unit = unit if field.type == "any" else ""
         return inferred(column)
     free = not (field.values_by_key or field.extract or field.upper or column.real_values)
     if free and (words := cells.plain_text(column.cells)) is not None:
@@ -103,7 +109,9 @@ def _doubts(column: Distinct, values: np.ndarray) -> list[str]:
     field, given, notes = column.field, column.cells, []
     if values.dtype.kind == "O" and not (field.values_by_key or field.extract):
         lost = [at for at in np.flatnonzero(pd.isna(values)).tolist() if cells.text(given[at]) in _ALSO_NAMES]
-        if lost and len(lost) < len(given):
+        # In a column of known meaning, a stray NA is what it seems.
+        common = field.type != "string" or column.counts[lost].sum() > 0.02 * column.counts.sum()
+        if lost and common and len(lost) < len(given):
             word = cells.text(given[lost[0]])
             notes.append(
                 f"{field.name} is {word} in {counted(column.counts[lost].sum(), 'row')}, which is read as unknown. If "

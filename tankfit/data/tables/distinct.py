@@ -28,6 +28,8 @@ class Distinct:
     recipe: Recipe
     decimal: str | None
     is_sheet: bool = False
+    #: The unit of a column that no schema describes: the recipe's, or else the one that its cells state.
+    unit: str = ""
     faults: dict[int, str] = dataclasses.field(default_factory=dict)
     notes: list[str] = dataclasses.field(default_factory=list)
 

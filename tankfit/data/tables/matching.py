@@ -43,6 +43,8 @@ class Part:
 class Matcher:
     def __init__(self, schema: Schema, recipe: Recipe) -> None:
         self.schema, self.recipe, self.mapped = schema, recipe, _mapped(recipe, schema)
+        #: The unit that an untyped column's cells first stated. Later files are converted to it.
+        self.units: dict[str, str] = {}
         self.match = lru_cache(maxsize=4096)(self._match)
 
     def _match(self, heading: str) -> tuple[Field, str] | None:
@@ -69,7 +71,7 @@ class Matcher:
         headings = {h: matched[h][0].name if h in matched else None for h in raw.headings if h not in passed}
         first_notes = len(raw.notes)
         raw, matched = _with_units_row(raw, matched)
-        frame, faults, notes = _parsed(raw, matched, recipe)
+        frame, faults, notes = _parsed(raw, matched, recipe, self.units)
         notes[:0] = raw.notes[first_notes:]
         notes += [
             f"{name}: {heading} is not used, since the table that it is joined to has {field.name} too."
@@ -167,13 +169,16 @@ def _matched(
     return chosen
 
 
-def _parsed(raw: RawTable, matched: Matched, recipe: Recipe) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+def _parsed(
+    raw: RawTable, matched: Matched, recipe: Recipe, units: dict[str, str]
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
     values, notes, marked = {}, [], list(raw.faults)
     faults = [pd.DataFrame(raw.ragged, columns=["row", "reason"]).assign(column="the row", value="")]
     for heading, (field, unit) in matched.items():
-        column = raw.frame[heading]
+        column, unit = raw.frame[heading], units.get(field.name, unit)
         parsed = parse_column(column, field, recipe, raw.decimal, unit, raw.labels.get(heading), raw.is_sheet)
         values[field.name] = parsed.values
+        units |= {field.name: parsed.unit} if parsed.unit else {}
         notes += [f"{raw.origin.name}: {note}" for note in parsed.notes]
         reasons = parsed.faults
         if field.constraints.required:

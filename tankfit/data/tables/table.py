@@ -1,7 +1,7 @@
 """Files to one checked table: match headings to a schema, parse, and account for every row refused."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from operator import attrgetter
 
@@ -42,6 +42,8 @@ class Table:
     guesses: Callable[[], dict[str, str]] = dict
     #: The yes/no columns with blanks and never a no, in which a blank may well mean no.
     yes_or_blank: tuple[str, ...] = ()
+    #: The unit that the cells state, in each column that no schema describes.
+    units: dict[str, str] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -171,6 +173,7 @@ def load_table(sources: Source | Sequence[Source], schema: Schema, recipe: Recip
         tuple(notes),
         guesses=guesses,
         yes_or_blank=ticked,
+        units=matcher.units,
     )
     if not any(map(len, refused)):
         return table
@@ -193,9 +196,9 @@ def _settle_labels(parts: list[Part], schema: Schema, recipe: Recipe) -> None:
 def _ticked(frame: pd.DataFrame, schema: Schema, recipe: Recipe) -> tuple[str, ...]:
     """The yes/no columns with blanks and never a no. Among such outcomes, one that is all blank counts too."""
     flags = [
-        field.name
-        for field in schema.fields
-        if field.type == "boolean" and field.name in frame and "" not in recipe.codes.get(field.name, {})
+        one.name
+        for one in schema.fields
+        if one.type == "boolean" and one.name in frame and "" not in recipe.codes.get(one.name, {})
     ]
     ticked = [name for name in flags if frame[name].min() == 1 and frame[name].isna().any()]
     outcomes = any(name.endswith("_loss") for name in ticked)

@@ -45,6 +45,7 @@ def inferred(column: Distinct) -> np.ndarray:
         return numbers
     faults.clear()
     column.notes.clear()
+    column.unit = ""
     return column.each(_level)
 
 
@@ -114,20 +115,22 @@ def _units(column: Distinct, decimal: str | None) -> tuple[str, dict[str, float]
             largest[stated] = float(np.fmax(largest.get(stated, 0), cells.figure(figure, decimal)))
             spaced &= not stated or (stated.isalpha() and text[-len(stated) - 1 :][:1] == " ")
     bare = rows.pop("", 0)
-    unit = next((own for own, _ in rows.most_common() if own in _KNOWN_UNITS), "")
+    unit = column.unit or next((own for own, _ in rows.most_common() if own in _KNOWN_UNITS), "")
     if not unit and spaced and len({own.removesuffix("s") for own in rows}) == 1 and bare < rows.total():
         unit, family = rows.most_common(1)[0][0], dict.fromkeys(rows, 1.0)
     else:
-        family = next((own for own in quantities.UNITS.values() if unit in own), {unit: 1.0})
-    if not unit:
+        alone = dict.fromkeys([unit, unit.removesuffix("s"), f"{unit}s"], 1.0)
+        family = next((own for own in quantities.UNITS.values() if unit in own), alone)
+    if not unit or not rows:
         return "", {"": 1}
     factors = {spelling: factor / family[unit] for spelling, factor in family.items()}
     stated_rows = sum(rows[spelling] for spelling in factors)
     # A bare 0.9 beside 95% is a fraction, and bare numbers beside a few in km/h are hardly in km/h.
-    as_fractions = "%" in family and largest.get("", 2) <= 1 < largest[unit]
+    as_fractions = "%" in family and largest.get("", 2) <= 1 < largest.get(unit, 0)
     foreign = family[unit] != 1 and bare > stated_rows
-    if foreign or (as_fractions and bare > stated_rows):
+    if not column.unit and (foreign or (as_fractions and bare > stated_rows)):
         return unit, {"": 1}
+    column.unit = unit
     converted = [own for own in rows if factors.get(own, 1) != 1]
     if converted or unit != '"':
         column.notes.append(

@@ -103,7 +103,9 @@ def test_parquet_keeps_long_integers_apart_and_leaves_unused_text_packed(cases, 
     pytest.importorskip("pyarrow")
     ids = read(cases / "types.parquet").frame["accident_id"].dropna()
     assert ids.tolist() == ["9007199254740993", "9007199254740992", "9007199254740995"]
-    assert len(columns(cases / "long_text.parquet", "narrative").frame) == 1_000_000
+    assert len(read(cases / "long_text.parquet").frame) == 1_000_000
+    with pytest.raises(InputError, match="unpacked bytes"):
+        columns(cases / "long_text.parquet", "narrative")
 
 
 def test_parquet_text_that_grows_as_it_is_read(columns, tmp_path, monkeypatch):

@@ -90,3 +90,11 @@ def test_zeros_that_may_mean_unknown(cases, read, columns):
     assert "Does 0 mean unknown?" in columns(cases / "speed0.csv", "train_speed").notes[0]
     assert not read(cases / "speed0.csv", "input.real_values.train_speed = [0]").notes
     assert not read(cases / "extract.csv").notes
+
+
+def test_the_unit_of_a_column_holds_for_other_files_and_for_new_rows(cases, columns, written):
+    files = [written("v,y\n25 mph,0\n", "a.csv"), written("v,y\n80.4672 km/h,0\n", "b.csv")]
+    assert columns(files, "v").frame["v"].tolist() == [25, 50]
+    table = pd.read_csv(cases / "clean.csv")
+    fit = tankfit.fit("y ~ speed", table.assign(speed=table["speed"].map("{} mph".format)))
+    assert fit.predict({"speed": "80.4672 km/h"}) == pytest.approx(fit.predict({"speed": 50}))
