@@ -79,7 +79,6 @@ def command(
     fra_multiplier: Annotated[
         float | None, _option("fra-multiplier", "M", "Scale the CPRs to FRA's accidents. By default 1.")
     ] = None,
-    by: Annotated[str | None, _option("by", "COLUMN", "Give the table's mean CPR by this column.")] = None,
     model: Annotated[
         list[str] | None,
         _option("model", "NAME|FILE", "twp17 (default), or a model.json; repeat to compare."),
@@ -88,9 +87,10 @@ def command(
     sheet: options.Sheet = None,
     strict: Annotated[bool, Option("--strict", help="Refuse a table if any car cannot be scored.")] = False,
     seed: options.Seed = 0,
-    jobs: options.Jobs = None,
     out: options.Out = None,
     as_json: options.Json = False,
+    by: Annotated[str | None, _option("by", "COLUMN", "Give the table's mean CPR by this column.")] = None,
+    jobs: options.Jobs = None,
 ) -> None:
     """Release probabilities of any car in any accident.
 

@@ -26,6 +26,12 @@ def tables(*arguments, **options):
     return release_probability(*arguments, **options).tables()
 
 
+@pytest.fixture(autouse=True)
+def few_draws(monkeypatch):
+    """They serve `comparison`, which is not tested here."""
+    monkeypatch.setattr("tankfit.cpr.predict.request.tables._DRAWS", 10)
+
+
 @pytest.fixture(scope="module")
 def whole():
     return tables(FLEET, by="lessee")

@@ -1,6 +1,7 @@
 """The report of `cpr`."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -28,99 +29,94 @@ _CAR = {
     "bottom_fittings": "Bottom fittings",
     "capacity": "Capacity (gal)",
 }
+_ADVICE = Text(
+    "A car is safer when the interval of its difference lies below 0. Whether two cars' own intervals overlap is no "
+    "test, because their errors are shared."
+)
 
 
 def page(result: Result) -> Page:
     assert isinstance(result, ReleaseResult)
-    tables, limits = result.tables(), limit_headings(result)
-    every, models = tables["cpr"], list(tables["cpr"]["model"].unique())
-    cars = fleet_parts.labelled(every, result)
-    keys = ({"model": "Model"} if len(models) > 1 else {}) | {"car": "Car"}
+    tables = result.tables()
+    cars, models = fleet_parts.labelled(tables["cpr"], result), list(tables["cpr"]["model"].unique())
+    labels = dict(zip(tables["cpr"]["car"][:1000], cars["car"][:1000], strict=True))
+    tables |= {name: _relabelled(tables[name], labels) for name in ("components", "comparison", "curves")}
+    count, keys = len(cars) // len(models), ({"model": "Model"} if len(models) > 1 else {}) | {"car": "Car"}
     # A car's rows under the several models stand together.
     scored = cars.iloc[np.arange(len(cars)).reshape(len(models), -1).T.ravel()].dropna(subset="cpr")
-    main = _main(scored, keys, result)
-    by_source = Table(
-        scored, "CPR by component", keys | COMPONENT_NAMES, dict.fromkeys(COMPONENT_NAMES, ".4f")
+    main, *rest = [*fleet_parts.side_by_side(cars, models), _main(scored, keys, result)]
+    sources, comparison = (
+        _sources(scored, tables["components"], keys, result),
+        _comparison(tables["comparison"], keys),
     )
-    sources = {f"{name}_only": f"{heading} only" for name, heading in COMPONENT_NAMES.items()}
-    sources["multiple"] = "Multiple"
-    labels = dict(zip(every["car"][:1000], cars["car"][:1000], strict=True))
-    tables |= {name: _relabelled(tables[name], labels) for name in ("components", "comparison", "curves")}
-    comparison = _comparison(tables["comparison"], keys)
-    meaning = Text(
-        "CPR is the chance that a car derailed in an FRA-reportable accident releases lading. CPR>X counts only "
-        "releases of more than X gallons. EQR is the expected quantity released by a derailed car. The limits come "
-        f"from {result.provenance.settings['intervals']}. The CPRs are for {result.provenance.settings['lading']}."
+    few, lead = count <= 5, _lead(scored, count, models, result)
+    is_fleet = "fleet" in tables and (not few or "by" in result.provenance.settings)
+    findings, groups = (fleet_parts.findings(result), fleet_parts.by_group(result)) if is_fleet else ([], [])
+    unscored, unused = fleet_parts.unscored_blocks(cars, keys), fleet_parts.unused_text(result)
+    cautions = Cautions(
+        [Caution(note, rank="are derived" in note, covers=[note]) for note in result.notes], 5
     )
     figure = fleet_parts.by_model_figure(
         cars.groupby("model", sort=False).head(30 // len(models) + 1),
         "car",
         "Each car's CPR with its limits.",
     )
-    detail: list[Block] = [
-        by_source,
+    sections: dict[str, Sequence[Block]] = {
+        "The fleet": [*findings, cautions, *groups] if is_fleet else [],
+        "Release probabilities": [
+            main,
+            *([] if is_fleet else [cautions]),
+            _meaning(result),
+            *rest,
+            figure,
+            *unused,
+        ],
+        "Cars without a CPR": unscored,
+        "Is one car safer than another?": [_ADVICE, *comparison] if comparison else [],
+        "Speed and thickness": [
+            _curves(own, str(name) if len(models) > 1 else "")
+            for name, own in tables["curves"].groupby("model", sort=False)
+        ],
+        "Sources and inputs": [*sources, _inputs(cars[:count])],
+    }
+    summary: list[Text | Table] = [
+        Text(lead),
+        *findings,
+        *(block for block in groups if isinstance(block, Table)),
+        *(replace(table, most_rows=5 if is_fleet else 18) for table in (*unscored, main)),
+        *([sources[0], *comparison] if few else []),
+        *unused,
+    ]
+    parts = [Section(title, blocks) for title, blocks in sections.items() if blocks]
+    return Page("Conditional probability of release", lead, summary, parts, _scope(result, models))
+
+
+def _meaning(result: Result) -> Text:
+    settings = result.provenance.settings
+    return Text(
+        "CPR is the chance that a car derailed in an FRA-reportable accident releases lading. CPR>X counts only "
+        "releases of more than X gallons. EQR is the expected quantity released by a derailed car. The limits come "
+        f"from {settings['intervals']}. The CPRs are for {settings['lading']}."
+    )
+
+
+def _sources(
+    cars: pd.DataFrame, components: pd.DataFrame, keys: dict[str, str], result: Result
+) -> list[Table]:
+    alone = {f"{name}_only": f"{heading} only" for name, heading in COMPONENT_NAMES.items()}
+    alone["multiple"], limits = "Multiple", limit_headings(result)
+    return [
+        Table(cars, "CPR by component", keys | COMPONENT_NAMES, dict.fromkeys(COMPONENT_NAMES, ".4f")),
+        Table(cars, "Exclusive sources, which add up to the CPR", keys | alone, dict.fromkeys(alone, ".4f")),
         Table(
-            scored,
-            "Exclusive sources, which add up to the CPR",
-            keys | sources,
-            dict.fromkeys(sources, ".4f"),
-        ),
-        Table(
-            named(tables["components"]),
+            named(components),
             "Limits of each component's CPR",
             keys | {"component": "Component", "cpr": "CPR"} | limits,
             dict.fromkeys(["cpr", *limits], ".4f"),
             80,
             True,
         ),
-        _inputs(cars[cars["model"] == models[0]]),
     ]
-    advice = Text(
-        "A car is safer when the interval of its difference lies below 0. Whether two cars' own "
-        "intervals overlap is no test, because their errors are shared."
-    )
-    lead, few = _lead(scored, len(cars) // len(models), models, result), len(cars) <= 5 * len(models)
-    fleet = (
-        fleet_parts.fleet_blocks(result)
-        if "fleet" in tables and (not few or len(tables["fleet"]) > len(models))
-        else []
-    )
-    unscored = fleet_parts.unscored_blocks(cars, keys)
-    beside = fleet_parts.side_by_side(cars, models)
-    shown = [block for block in fleet if not isinstance(block, Figure)]
-    listed = [replace(table, most_rows=5 if fleet else 18) for table in (*unscored, *(beside or [main]))]
-    curves = [
-        _curves(own, str(name) if len(models) > 1 else "")
-        for name, own in tables["curves"].groupby("model", sort=False)
-    ]
-    cautions = Cautions(
-        [Caution(note, rank="are derived" in note, covers=[note]) for note in result.notes], most=5
-    )
-    findings = [block for block in fleet if isinstance(block, Text)]
-    first: list[Block] = [*(beside or [main]), *([] if fleet else [cautions])]
-    rest = [main] if beside else []
-    return Page(
-        "Conditional probability of release",
-        lead,
-        [
-            Text(lead),
-            *shown,
-            *listed,
-            *([by_source, *comparison] if few else []),
-            *fleet_parts.unused_text(result),
-        ],
-        [
-            *([Section("The fleet", [*findings, cautions, *fleet[len(findings) :]])] if fleet else []),
-            Section(
-                "Release probabilities", [*first, meaning, *rest, figure, *fleet_parts.unused_text(result)]
-            ),
-            *([Section("Cars without a CPR", unscored)] if unscored else []),
-            *([Section("Is one car safer than another?", [advice, *comparison])] if comparison else []),
-            Section("Speed and thickness", curves),
-            Section("Sources and inputs", detail),
-        ],
-        _scope(result, models),
-    )
 
 
 def _relabelled(table: pd.DataFrame, labels: dict[str, str]) -> pd.DataFrame:

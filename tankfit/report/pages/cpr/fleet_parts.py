@@ -31,10 +31,10 @@ def unused_text(result: ReleaseResult) -> list[Text]:
     return [Text(f"No CPR rests on the file's {listing(unused)}.", "aside")] if unused else []
 
 
-def fleet_blocks(result: ReleaseResult) -> list[Text | Table | Figure]:
+def findings(result: ReleaseResult) -> list[Text]:
     fleet, by = result.tables()["fleet"], result.provenance.settings.get("by")
     several = fleet["model"].nunique() > 1
-    findings = []
+    found = []
     for model, own in fleet.groupby("model", sort=False):
         whole, groups = own.iloc[0], own.iloc[1:].dropna(subset="cpr").sort_values("cpr")
         start = f"Under {model}, the" if several else "The"
@@ -43,10 +43,15 @@ def fleet_blocks(result: ReleaseResult) -> list[Text | Table | Figure]:
         if len(groups) > 1:
             low, high = groups.iloc[0], groups.iloc[-1]
             text += f" By {by} it runs from {low['cpr']:.4f} ({low['group']}) to {high['cpr']:.4f} ({high['group']})."
-        findings.append(Text(text, "finding"))
-    if not by:
-        return [*findings]
-    limits = limit_headings(result)
+        found.append(Text(text, "finding"))
+    return found
+
+
+def by_group(result: ReleaseResult) -> list[Table | Figure]:
+    if not (by := result.provenance.settings.get("by")):
+        return []
+    fleet, limits = result.tables()["fleet"], limit_headings(result)
+    several = fleet["model"].nunique() > 1
     headings = (
         {"group": by} | ({"model": "Model"} if several else {}) | {"cars": "Cars", "cpr": "Mean CPR"} | limits
     )
@@ -57,7 +62,6 @@ def fleet_blocks(result: ReleaseResult) -> list[Text | Table | Figure]:
         "Each group's mean CPR. All cars share the model's errors, so more cars do not narrow the limits."
     )
     return [
-        *findings,
         Table(together, f"Mean CPR by {by}", headings, dict.fromkeys(["cpr", *limits], ".4f"), 30),
         by_model_figure(fleet.groupby("model", sort=False).head(25), "group", caption),
     ]
