@@ -21,6 +21,11 @@ def of_model(result: Result) -> str:
     return of_cprs(result.provenance.model.includes_fire)
 
 
+def of_counts(result: Result) -> str:
+    """For a model set against counts by accident."""
+    return f"{of_model(result)} FRA's counts include them, and any other counts are taken to."
+
+
 def of_stated(result: Result) -> str:
     """For figures that rest on CPRs which the user gave, and perhaps on a model's too."""
     if result.provenance.model:

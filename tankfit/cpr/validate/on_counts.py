@@ -12,7 +12,7 @@ from tankfit.cpr.recipe import CprRecipe
 from tankfit.cpr.records.accident_counts import COUNTS, AccidentCounts
 from tankfit.cpr.records.years import years_text
 from tankfit.cpr.validate.new_records import speed_bands
-from tankfit.cpr.validate.on_extract import ValidationResult
+from tankfit.cpr.validate.on_extract import ValidationResult, standard_cars_tested
 from tankfit.errors import counted
 from tankfit.results import Provenance
 from tankfit.stats.counts.clustered_totals import (
@@ -41,6 +41,8 @@ def validate_counts(
     scores = PileupScores(model, data.accidents)
     tables = calibration_tables(data.accidents, fleet.shares, scores, study, seed)
     tables["fleet_sensitivity"] = _sensitivity(data.accidents, fleet, scores, study, seed)
+    tables["standard_cars"] = standard_cars_tested(model, study.fit.confidence)
+    settings = count_settings(data, fleet, study) | {"intervals": model.interval_kind}
     notes = (
         *data.notes,
         *_overlap(data.accidents, model),
@@ -50,7 +52,7 @@ def validate_counts(
     return CountsValidation(
         frames=tables | data.tables(),
         notes=notes,
-        provenance=Provenance(origins, study.origin, model.origin, seed, count_settings(data, fleet, study)),
+        provenance=Provenance(origins, study.origin, model.origin, seed, settings),
     )
 
 

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
-from tankfit.cpr.model.car_model import CprModel
+from tankfit.cpr.model.car_model import CprModel, load_model
 from tankfit.cpr.model.features import COMPONENTS, PRESSURE_CLASSES
+from tankfit.cpr.predict.conditions import lading_label
 from tankfit.cpr.predict.scores import Scores
+from tankfit.cpr.predict.table_2 import beside, standard_cprs
 from tankfit.cpr.recipe import CprRecipe, Validation
 from tankfit.cpr.records.completeness import completeness_of, patchy_warning
 from tankfit.cpr.records.extract import Extract, accident_codes, by_component, outcome_columns
-from tankfit.cpr.records.years import within_years, years_text
+from tankfit.cpr.records.years import within_years, year_span, years_text
 from tankfit.cpr.validate.independence import independence_table
 from tankfit.cpr.validate.new_records import (
     NewRecords,
@@ -75,12 +77,24 @@ def validate_extract(data: Extract, tested: CprModel, study: CprRecipe) -> Valid
         "confidence": level,
         "significance": study.acceptance.significance,
         "intervals": tested.interval_kind,
+        "dependence": tested.dependence,
+        "years": year_span(data.records),
     }
+    tables["standard_cars"] = standard_cars_tested(tested, level)
     return ValidationResult(
         frames=tables | data.tables(),
         notes=(*_overlap(data, tested), *data.notes, *notes, *_beyond(data, tested), *tested.cautions),
         provenance=Provenance(data.table.origins, study.origin, tested.origin, None, settings),
     )
+
+
+def standard_cars_tested(model: CprModel, level: float) -> pd.DataFrame:
+    """What the model under test says of the standard cars, beside TWP-17 if it is another."""
+    table = standard_cprs(model, level)
+    if model.method == "published":
+        return table
+    published = load_model()
+    return beside(table, published, "published", level).assign(published_lading=lading_label(published))
 
 
 def _views(data: Extract, model: CprModel, names: list[str]) -> tuple[dict[str, NewRecords], list[str]]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from tankfit.cpr.model.car_model import PUBLISHED
 from tankfit.errors import listing
 from tankfit.report.layout import Block, Section, Table
 from tankfit.results import Result
@@ -42,9 +43,29 @@ def split(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {name_of(name): rows for name, rows in table.groupby("component", sort=False)}
 
 
+def level_text(result: Result) -> str:
+    return f"{100 * result.provenance.settings['confidence']:g}%"
+
+
 def limit_headings(result: Result) -> dict[str, str]:
-    level = f"{100 * result.provenance.settings['confidence']:g}%"
-    return {"lower": f"Lower {level}", "upper": f"Upper {level}"}
+    return {"lower": f"Lower {level_text(result)}", "upper": f"Upper {level_text(result)}"}
+
+
+def model_name(result: Result) -> str:
+    """What to call the model that a result rests on. Every saved model is a model.json, so its folder tells which."""
+    origin = result.provenance.model
+    assert origin
+    if origin.path:
+        folder = origin.path.absolute().parent.name
+        return f"{folder}/{origin.name}" if folder and origin.name == "model.json" else origin.name
+    names = dict(zip(PUBLISHED, ("TWP-17", "TWP-17 as labelled"), strict=True))
+    return names.get(origin.name, f"the given {origin.name}")
+
+
+def capital(text: str) -> str:
+    """Text that opens a sentence or a heading. A file's name keeps its case."""
+    first = text.partition(" ")[0]
+    return text if "/" in first or "." in first[:-1] else text[:1].upper() + text[1:]
 
 
 def inputs_text(result: Result) -> str:

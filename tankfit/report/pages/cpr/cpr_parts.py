@@ -123,15 +123,14 @@ def forest(table: pd.DataFrame, earlier: Series, later: str, reach: float, capti
                 axes.set(title=heading, xlim=(-widest, widest))
             grid[-1, 0].set_xlabel(f"SEs from {earlier.label}")
 
-    alt = (
-        f"Forest plot of the {later} coefficients and their limits, against a band for those {earlier.label}."
-    )
+    alt = f"Forest plot of the {later} coefficients and their limits, against a band for {earlier.label}."
     return Figure(
         draw, caption, alt, 0.7 + 0.175 * max(sum(sizes[place] for place in column) for column in columns)
     )
 
 
-def independence_verdict(table: pd.DataFrame, significance: float) -> Verdict:
+def independence_verdict(table: pd.DataFrame, significance: float, dependence: float = 0) -> Verdict:
+    """`dependence` is the θ that the model's whole-car CPR allows for."""
     subject = "Independent components"
     if not len(table):
         return Verdict(subject, "judgement", "With one component there is nothing to test.")
@@ -141,13 +140,19 @@ def independence_verdict(table: pd.DataFrame, significance: float) -> Verdict:
         return Verdict(
             subject, "passed", f"Pairs of components fail together about as often as chance implies ({both})."
         )
-    return Verdict(
-        subject,
-        "failed",
+    finding = (
         f"{name_of(worst['first'])} and {name_of(worst['second']).lower()} failed together in {worst['observed']:,} "
-        f"cars, where independence implies {worst['expected']:.1f} ({p_statement(worst['adjusted_p'])}).",
-        f"The whole-car CPR assumes independence, and so is too {'high' if worst['z'] > 0 else 'low'}.",
+        f"cars, where independence implies {worst['expected']:.1f} ({p_statement(worst['adjusted_p'])})."
     )
+    if not dependence:
+        side = "high" if worst["z"] > 0 else "low"
+        return Verdict(
+            subject, "failed", finding, f"The whole-car CPR assumes independence, and so is too {side}."
+        )
+    allows = f"The model allows for a dependence of θ = {dependence:.2f}"
+    if dependence * worst["z"] > 0:
+        return Verdict(subject, "passed", f"{finding} {allows}.")
+    return Verdict(subject, "judgement", finding, f"{allows}, which runs the other way.")
 
 
 def independence_table(table: pd.DataFrame) -> Table:

@@ -1,146 +1,171 @@
 """The report of `refit`."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
-from scipy.special import ndtri
 
+from tankfit.cpr.model.own_columns import named_column
 from tankfit.cpr.refit.workflow import RefitResult
 from tankfit.errors import counted
 from tankfit.report import fire
-from tankfit.report.layout import Block, Page, Section, Table, Text, Verdicts
-from tankfit.report.numbers import AS_PRINTED
+from tankfit.report.layout import STATUS_WORDS, Block, Page, Section, Table, Text
 from tankfit.report.pages.cpr import cpr_parts
-from tankfit.report.pages.cpr.cpr_parts import AVERAGE_ACCIDENT, UNITS, Series
-from tankfit.report.pages.parts import inputs_text, limit_headings, name_of, named, records_section, split
-from tankfit.report.pages.regression import fit_sections
+from tankfit.report.pages.cpr.blocks import evidence, refit_findings, refit_terms
+from tankfit.report.pages.cpr.blocks.evidence import Tables
+from tankfit.report.pages.cpr.blocks.first_page import FirstPage, StandardCars, changes, with_limits, years_of
+from tankfit.report.pages.cpr.blocks.term_names import TermNames
+from tankfit.report.pages.cpr.cpr_parts import Series
+from tankfit.report.pages.parts import (
+    capital,
+    inputs_text,
+    limit_headings,
+    model_name,
+    named,
+    records_section,
+)
+from tankfit.report.pages.regression import fit_figures, fit_sections
 from tankfit.results import Result
 
-Tables = Mapping[str, pd.DataFrame]
-_CARS = [
-    Series("Published", "published", "published_lower", "published_upper"),
-    Series("Refit", "cpr", "lower", "upper"),
-]
+#: Weights that move a CPR by more than this get a column among the standard cars.
+_NOTABLE = 0.05
 
 
 def page(result: RefitResult) -> Page:
-    tables, settings = result.tables(), result.provenance.settings
-    how = (
-        f"terms selected by {settings['criterion'].upper()}"
-        if "criterion" in settings
-        else "the published terms"
-    )
-    lead = (
-        f"Release models refitted to {inputs_text(result)} by {fit_sections.method_text(result)}, with {how}."
-    )
-    overview = _overview(tables)
-    whole = Verdicts(
-        "Whole car", [cpr_parts.independence_verdict(tables["independence"], settings["significance"])]
-    )
-    details = [
-        Section(
-            f"{name_of(name)} model in detail",
-            [Text(UNITS), *fit_sections.detail(_own(tables, name), result)],
-        )
-        for name in tables["association"]["component"]
-    ]
-    sections = [
-        Section("Verdicts", [overview, *fit_sections.verdicts(tables), whole]),
-        _beside_published(tables, result),
-        fit_sections.figures_section(tables),
-        fit_sections.selection_section(tables) if "selection" in tables else None,
-        _bootstrap(tables) if "bootstrap" in tables else None,
-        _quantities(tables, result) if len(tables.get("mean_share_lost", [])) else None,
-        *details,
-        records_section(tables, cpr_parts.independence_table(tables["independence"])),
-    ]
-    summary = [overview, cpr_parts.everyday_cars(tables["standard_cars"], _CARS)]
-    return Page(
+    tables, significance = result.tables(), result.provenance.settings["significance"]
+    names, theirs = _names(result), model_name(result)
+    reference = Series(theirs, "published", "published_lower", "published_upper")
+    cars = StandardCars(result, names, "the refit", result.model.interval_kind, reference)
+    verdict = refit_findings.verdict(result)
+    first = FirstPage(
         "Tank car release models: a refit",
-        lead,
-        [Text(lead), *summary],
-        [s for s in sections if s],
+        _data(result),
+        refit_findings.finding(result, verdict),
+        cars.picture(),
+        cars.brief(),
+        changes(refit_findings.changes(result, names), _nothing(tables, theirs)),
+        [verdict],
+        refit_findings.ranked_cautions(result, names),
         fire.of_cprs(result.model.includes_fire),
     )
+    together = evidence.dependence_blocks(tables, significance)
+    together += [cpr_parts.independence_table(tables["independence"])] * bool(together)
+    incomplete = evidence.completeness_blocks(tables, significance)
+    return first.before(
+        [
+            _standard_cars(cars, tables, theirs),
+            refit_terms.effects_section(result),
+            _fit(tables),
+            refit_terms.coefficients_section(result, names),
+            Section("Do components fail together?", together) if together else None,
+            Section("Incomplete records", incomplete) if incomplete else None,
+            _quantities(tables, result) if len(tables.get("mean_share_lost", [])) else None,
+            *_appendix(result, names),
+        ]
+    )
 
 
-def _own(tables: Tables, name: str) -> dict[str, pd.DataFrame]:
-    return {
-        key: table[table["component"] == name].drop(columns="component")
-        for key, table in tables.items()
-        if "component" in table
-    }
+def _names(result: RefitResult) -> TermNames:
+    """A candidate of the user's has a name in the selection's tables even if no component took it."""
+    asked = map(named_column, result.provenance.settings.get("own_columns", []))
+    return TermNames({name: column for name, column in asked if column} | result.model.own_columns)
 
 
-def _overview(tables: Tables) -> Table:
-    rows = []
-    for name in tables["association"]["component"]:
-        own = _own(tables, name)
-        failed = own["acceptance"].query("status == 'failed'")["rule"].str.lower()
-        rows.append(
-            {
-                "Component": name_of(name),
-                "Cars": own["response_profile"]["count"].sum(),
-                "Releases": own["response_profile"]["count"].iloc[0],
-                "Terms": len(own["coefficients"]),
-                "c": own["association"]["c"].iloc[0],
-                "p": own["hosmer_lemeshow"]["p"].iloc[0],
-                "Rules failed": ", ".join(failed) or "none",
-            }
-        )
-    headings = {name: name for name in rows[0]} | {"p": "Hosmer–Lemeshow p"}
-    return Table(pd.DataFrame(rows), "The models at a glance", headings, {"c": ".3f"})
+def _data(result: RefitResult) -> str:
+    settings, model = result.provenance.settings, result.model
+    criterion = settings.get("criterion", "").upper()
+    how = {
+        "extended": f"TWP-17's terms and any that {criterion} adds",
+        "selected": f"terms selected afresh by {criterion}",
+        "published": f"the terms of {model_name(result)}",
+    }[settings["terms"]]
+    cars = evidence.cars_used(pd.Series([own.records for own in model.components.values()]))
+    return (
+        f"Fitted to {cars} in accidents{years_of(model.years)}, from {inputs_text(result)}, by "
+        f"{fit_sections.method_text(result)}, with {how}."
+    )
 
 
-def _beside_published(tables: Tables, result: Result) -> Section:
-    assert result.provenance.model
-    cars = tables["standard_cars"]
+def _nothing(tables: Tables, theirs: str) -> str:
+    if not len(cars := tables["changes"].dropna(subset="ratio")):
+        return "Nothing that could be compared."
+    return (
+        f"Nothing. The standard cars' CPRs are {cars['ratio'].min():.2f} to {cars['ratio'].max():.2f} times "
+        f"{theirs}'s, which the two models' uncertainty can explain."
+    )
+
+
+def _standard_cars(cars: StandardCars, tables: Tables, theirs: str) -> Section | None:
+    found, columns = tables["changes"], {}
+    note = (
+        f"A ratio is the refit's CPR over that of {theirs}, taking their records as separate. A CPR has changed "
+        "only if the difference stands out among so many cars (Bonferroni), so its interval may miss 1 without that."
+    )
+    if found["lading"].iloc[0] != cars.rows["lading"].iloc[0]:
+        note += f" The ratios are for {found['lading'].iloc[0]}."
+    if "published_group_a" in cars.rows:
+        columns["group_a"] = (f"{capital(theirs)}, group A", cars.rows["published_group_a"])
+        note += " The ladings may differ, so it must also lie beyond the CPR for group A."
+    if "weighting" in tables and (tables["weighting"]["ratio"] - 1).abs().max() > _NOTABLE:
+        columns["unweighted"] = ("Refit, with no weights", tables["weighting"]["unweighted"])
+    columns["ratio"] = ("Ratio", with_limits(found, "ratio", "ratio_lower", "ratio_upper", ".2f"))
+    columns["changed"] = ("Changed", found["changed"].astype(object).where(found["p"].notna()))
+    figure = cars.figure("Release probabilities under both models, with their limits.")
+    return cars.section(Text(note, "aside"), *figure, **columns)
+
+
+def _fit(tables: Tables) -> Section:
+    counts = tables["response_profile"].groupby("component", sort=False)["count"]
+    overview = pd.DataFrame(
+        {
+            "cars": counts.sum(),
+            "releases": counts.first(),
+            "terms": tables["coefficients"]["component"].value_counts(),
+            "c": tables["association"].set_index("component")["c"],
+            "p": tables["hosmer_lemeshow"].set_index("component")["p"],
+        }
+    ).loc[tables["association"]["component"]]
+    headings = {"component": "Component", "cars": "Cars", "releases": "Releases", "terms": "Terms"}
+    headings |= {"c": "c (0.5 is chance)", "p": "Hosmer–Lemeshow p"}
+    acceptance = tables["acceptance"].query("component != 'car'")
+    rules = named(acceptance).assign(status=acceptance["status"].map(STATUS_WORDS))
+    rules = rules.pivot_table("status", "rule", "component", "first", sort=False).reset_index()
+    size = tables["acceptance"].query("component == 'car'")["finding"]
     blocks: list[Block] = [
+        Table(
+            named(overview.reset_index(names="component")), "The models at a glance", headings, {"c": ".3f"}
+        ),
+        Table(
+            rules,
+            "The acceptance rules. The appendix gives each finding",
+            {"rule": "Rule"} | {name: name for name in rules.columns[1:]},
+        ),
         Text(
-            f"“Published” is the model {result.provenance.model.name}. The cars are TWP-17's Table 2, in "
-            f"{AVERAGE_ACCIDENT}."
+            "Among so many rules a sound refit will often fail one by chance, and TWP-17's own shell model fails "
+            f"Hosmer–Lemeshow. {' '.join(size)}"
         ),
-        cpr_parts.cars_figure(cars, _CARS, "Release probabilities under both models, with their limits."),
-        cpr_parts.cars_table(cars, _CARS, "The standard cars' CPRs"),
+        fit_figures.calibration(tables),
     ]
-    if "comparison" not in tables:
-        return Section("Beside the published model", blocks)
-    blocks += [
-        Text(
-            "The coefficients are compared on the published terms, whichever terms the refit selected. Each "
-            f"p-value tests the difference, taking the two fits' data as separate. {UNITS}"
-        ),
-        cpr_parts.forest(
-            tables["comparison"],
-            Series("published", "published", "published_se", ""),
-            "refitted",
-            float(ndtri(0.5 + result.provenance.settings["confidence"] / 2)),
-            "Refitted coefficients with their limits. The shaded band is the published coefficient's own interval.",
-        ),
-    ]
-    headings = {
-        "term": "Term",
-        "published": "Published",
-        "published_se": "SE",
-        "estimate": "Refit",
-        "se": "SE",
-    }
-    caveats = split(tables["comparison_caveats"])
-    for heading, rows in split(tables["comparison"]).items():
-        caveat = f". NOT LIKE FOR LIKE. {' '.join(caveats[heading]['caveat'])}" if heading in caveats else ""
-        columns = headings | limit_headings(result) | {"p": "p"}
-        blocks.append(
-            Table(
-                rows,
-                f"{heading}: published and refitted coefficients{caveat}",
-                columns,
-                dict.fromkeys(["published", "published_se"], AS_PRINTED),
-            )
-        )
-    return Section("Beside the published model", blocks)
+    return Section("How well it fits", blocks)
 
 
-def _bootstrap(tables: Tables) -> Section:
+def _appendix(result: RefitResult, names: TermNames) -> list[Section | None]:
+    tables = result.tables()
+    figures = [figure(tables) for figure in (fit_figures.roc, fit_figures.residuals, fit_figures.influence)]
+    sections = [
+        records_section(tables),
+        Section(
+            "The acceptance rules", fit_sections.verdicts({"acceptance": names.table(tables["acceptance"])})
+        ),
+        refit_terms.comparison_section(result, names),
+        Section("Accuracy, residuals and influence", figures),
+        fit_sections.selection_section(tables, names.table) if "selection" in tables else None,
+        _bootstrap(tables, names) if "bootstrap" in tables else None,
+        *refit_terms.detail_sections(result, names),
+    ]
+    return [replace(section, part="appendix") for section in sections if section]
+
+
+def _bootstrap(tables: Tables, names: TermNames) -> Section:
     counts = tables["bootstrap"].to_dict("records")[0]
     blocks: list[Block] = [
         Text(
@@ -150,14 +175,14 @@ def _bootstrap(tables: Tables) -> Section:
     ]
     if counts["succeeded"]:
         series = [
-            Series("Plain", "plain", "plain_lower", "plain_upper"),
-            Series("Bootstrap", "cpr", "lower", "upper"),
+            Series("Without the bootstrap", "plain", "plain_lower", "plain_upper"),
+            Series("Percentiles", "cpr", "lower", "upper"),
         ]
         cars = tables["bootstrap_cars"].assign(plain=lambda rows: rows["cpr"])
         caption = (
-            "The bootstrap's limits allow for selection, clustering and the correlation between components"
+            "The bootstrap's percentile limits, which allow for selection too, beside the limits without it"
         )
-        often = tables["bootstrap_selection"]
+        often = names.table(tables["bootstrap_selection"], units=False)
         marks = often["frequency"].map("{:.0%}".format) + often["selected"].map({True: " ●", False: ""})
         wide = named(often).assign(mark=marks).pivot_table("mark", "effect", "component", "first", sort=False)
         formats = dict.fromkeys(["apparent", "optimism", "corrected"], ".3f")

@@ -9,69 +9,132 @@ from tankfit.cpr.update.from_extract import UpdateResult
 from tankfit.errors import counted, p_statement
 from tankfit.report import fire
 from tankfit.report.drawing import ORANGE
-from tankfit.report.layout import Block, Page, Section, Table, Text, Verdict, Verdicts
+from tankfit.report.layout import Page, Section, Table, Text, Verdict, Verdicts
 from tankfit.report.pages.cpr import cpr_parts
-from tankfit.report.pages.cpr.cpr_parts import AVERAGE_ACCIDENT, UNITS, Series
-from tankfit.report.pages.parts import inputs_text, limit_headings, name_of, named, records_section, split
+from tankfit.report.pages.cpr.blocks import cautions, evidence
+from tankfit.report.pages.cpr.blocks.first_page import (
+    FirstPage,
+    changes,
+    joined,
+    updated_cars,
+)
+from tankfit.report.pages.cpr.blocks.refit_terms import SCALE
+from tankfit.report.pages.cpr.blocks.term_names import TermNames
+from tankfit.report.pages.cpr.cpr_parts import Series
+from tankfit.report.pages.parts import (
+    capital,
+    inputs_text,
+    limit_headings,
+    model_name,
+    name_of,
+    named,
+    records_section,
+    split,
+)
 from tankfit.report.pages.regression import fit_figures
 from tankfit.results import Result
 
-_CARS = [Series("Prior", "prior", "prior_lower", "prior_upper"), Series("Posterior", "cpr", "lower", "upper")]
+_CONFLICT = "Lower the discount, or add a term for what has changed."
 
 
 def page(result: UpdateResult) -> Page:
     tables, settings = result.tables(), result.provenance.settings
-    assert result.provenance.model
+    names, prior, diagnostics = TermNames(result.model.own_columns), model_name(result), tables["diagnostics"]
+    cars = updated_cars(result, names)
     discount = f", discounted to the power {settings['discount']:g}" if settings["discount"] != 1 else ""
-    lead = f"The model {result.provenance.model.name}{discount}, updated with {inputs_text(result)}."
-    verdicts = Verdicts(
-        "Can the update be trusted?", [_verdict(row) for _, row in tables["diagnostics"].iterrows()]
+    used = diagnostics[diagnostics["records"] > 0]
+    conflicts = [
+        f"{name_of(row['component'])}: {_counts(row)}" for _, row in used.query("conflict").iterrows()
+    ]
+    verdict = _standing(diagnostics, prior)
+    together = evidence.dependence_finding(tables, settings["significance"])
+    records = evidence.cars_used(used["records"]) if len(used) else "no usable record"
+    first = FirstPage(
+        "Update of a release model",
+        f"{capital(prior)}{discount}, updated with {records} from {inputs_text(result)}.",
+        _finding(diagnostics, cars.rows, prior),
+        cars.picture(),
+        cars.brief(),
+        changes(
+            [*conflicts, *filter(None, [together])],
+            f"Nothing. No component's releases conflict with {prior}.",
+        ),
+        [verdict],
+        cautions.ranked(result, names, cautions.patchy(result), ["The records conflict with the prior"]),
+        fire.of_cprs(result.model.includes_fire),
     )
+    verdicts = Verdicts("Can the update be trusted?", [_verdict(row) for _, row in diagnostics.iterrows()])
     mix = cpr_parts.unknown_mix(
-        tables["diagnostics"],
+        diagnostics,
         "So does the update, which therefore learns less. Its CPRs are still the reference group's.",
     )
-    cars = tables["standard_cars"]
-    headings = {"term": "Term", "prior": "Prior", "prior_se": "SD", "estimate": "Posterior", "se": "SD"}
+    headings = {"term": "Term", "prior": capital(prior), "prior_se": "SD", "estimate": "Updated", "se": "SD"}
     headings |= limit_headings(result) | ({"new": "New term"} if tables["coefficients"]["new"].any() else {})
-    coefficients: list[Block] = [
-        Text(UNITS),
-        cpr_parts.forest(
-            tables["coefficients"],
-            Series("the prior", "prior", "prior_se", ""),
-            "posterior",
-            float(ndtri(0.5 + settings["confidence"] / 2)),
-            "Posterior means with their limits. The shaded band is the prior's interval.",
-        ),
-        *(
-            Table(rows, f"{name}: prior and posterior", headings)
-            for name, rows in split(tables["coefficients"]).items()
-        ),
+    coefficients = [
+        Table(rows, f"{name} model, before and after", headings, most_rows=500)
+        for name, rows in split(names.table(tables["coefficients"])).items()
     ]
-    return Page(
-        "Update of a release model",
-        lead,
-        [Text(lead), verdicts, *mix, cpr_parts.everyday_cars(cars, _CARS)],
+    forest = cpr_parts.forest(
+        names.table(tables["coefficients"], units=False),
+        Series(prior, "prior", "prior_se", ""),
+        "posterior",
+        float(ndtri(0.5 + settings["confidence"] / 2)),
+        "Posterior means with their limits. The shaded band is the prior's interval.",
+    )
+    dependence = evidence.dependence_blocks(tables, settings["significance"])
+    incomplete = evidence.completeness_blocks(tables, settings["significance"])
+    return first.before(
         [
-            Section("Verdicts", [verdicts, *mix]),
-            Section(
-                "The standard cars",
-                [
-                    cpr_parts.cars_figure(
-                        cars, _CARS, f"TWP-17's Table 2 cars in {AVERAGE_ACCIDENT}, with limits."
-                    ),
-                    cpr_parts.cars_table(cars, _CARS, "CPRs before and after the update"),
-                ],
-            ),
-            Section("Coefficients", coefficients),
-            *(
-                [_checks(tables["predictive"], tables["diagnostics"], result)]
-                if "predictive" in tables
-                else []
-            ),
+            Section("Each component", [verdicts, *mix, *dependence]),
+            cars.section(*cars.figure("TWP-17's Table 2 cars before and after the update, with limits.")),
+            Section("The four models", [Text(SCALE), *coefficients]),
+            Section("Incomplete records", incomplete) if incomplete else None,
             records_section(tables),
-        ],
-        fire.of_cprs(result.model.includes_fire),
+            Section("How far each coefficient moved", [forest], "appendix"),
+            _checks(tables["predictive"], diagnostics, result) if "predictive" in tables else None,
+        ]
+    )
+
+
+def _components(rows: pd.DataFrame) -> str:
+    return joined([name_of(name).lower() for name in rows["component"]])
+
+
+def _finding(diagnostics: pd.DataFrame, cars: pd.DataFrame, prior: str) -> str:
+    if not diagnostics["records"].any():
+        return f"No record was used, so this is {prior}, unchanged."
+    if not diagnostics["reliable"].all():
+        return "The update is not fit for use: its posterior failed the diagnostics."
+    conflicts = diagnostics.query("conflict")
+    agree = (
+        f"conflict with {prior} for the {_components(conflicts)}" if len(conflicts) else f"agree with {prior}"
+    )
+    change = (cars["cpr"] / cars["prior"] - 1).dropna()
+    moved = f" They move the standard cars' CPRs by {change.min():+.0%} to {change.max():+.0%}."
+    return f"The new records {agree}." + moved * bool(len(change))
+
+
+def _standing(diagnostics: pd.DataFrame, prior: str) -> Verdict:
+    subject = "The update"
+    if len(failed := diagnostics.query("not reliable")):
+        said = f"The posterior failed its diagnostics for the {_components(failed)}."
+        return Verdict(subject, "failed", said, "Do not use it. Raise update.draws.")
+    if len(conflicts := diagnostics.query("conflict")):
+        said = f"For the {_components(conflicts)} it is a compromise, which may suit neither the records nor {prior}."
+        return Verdict(subject, "judgement", said, _CONFLICT)
+    if len(unused := diagnostics.query("records == 0")):
+        return Verdict(
+            subject, "judgement", f"No record was used for the {_components(unused)}: that is still {prior}."
+        )
+    return Verdict(
+        subject, "passed", f"The records agree with {prior}, and every posterior passed its diagnostics."
+    )
+
+
+def _counts(row: pd.Series) -> str:
+    return (
+        f"{row['releases']:,} of {counted(row['records'], 'car')} released, where the prior expects "
+        f"{cpr_parts.expects(row, 'prior_expected')} ({p_statement(row['conflict_p'])})."
     )
 
 
@@ -83,14 +146,11 @@ def _verdict(row: pd.Series) -> Verdict:
         return Verdict(
             subject, "failed", "The posterior failed its diagnostics.", "Do not use it. Raise update.draws."
         )
-    counts = (
-        f"{row['releases']:,} of {counted(row['records'], 'car')} released, where it expects "
-        f"{cpr_parts.expects(row, 'prior_expected')} ({p_statement(row['conflict_p'])})."
-    )
     if row["conflict"]:
-        advice = "Lower the discount, or add a term for what has changed."
-        return Verdict(subject, "judgement", f"The records conflict with the prior: {counts}", advice)
-    return Verdict(subject, "passed", f"The records agree with the prior: {counts}")
+        return Verdict(
+            subject, "judgement", f"The records conflict with the prior: {_counts(row)}", _CONFLICT
+        )
+    return Verdict(subject, "passed", f"The records agree with the prior: {_counts(row)}")
 
 
 def _checks(predictive: pd.DataFrame, diagnostics: pd.DataFrame, result: Result) -> Section:
@@ -137,4 +197,5 @@ def _checks(predictive: pd.DataFrame, diagnostics: pd.DataFrame, result: Result)
                 {"pareto_k": ".2f", "effective_draws": ",.0f"},
             ),
         ],
+        "appendix",
     )

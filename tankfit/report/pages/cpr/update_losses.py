@@ -5,31 +5,34 @@ from typing import Any
 
 import pandas as pd
 
-from tankfit.errors import counted
+from tankfit.cpr.model.standard_cars import EVERYDAY_CARS
+from tankfit.cpr.predict.conditions import lading_label
+from tankfit.cpr.update.from_extract import UpdateResult
 from tankfit.report import fire
 from tankfit.report.drawing import BLUE, GREY, ORANGE, legend_below
-from tankfit.report.layout import Figure, Page, Section, Table, Text
+from tankfit.report.layout import Figure, Page, Section, Table, Verdict
+from tankfit.report.pages.cpr.blocks import cautions
+from tankfit.report.pages.cpr.blocks.first_page import (
+    FirstPage,
+)
+from tankfit.report.pages.cpr.blocks.term_names import TermNames
 from tankfit.report.pages.cpr.cpr_parts import AVERAGE_ACCIDENT
 from tankfit.report.pages.cpr.validate_losses import (
     SOURCE_NAMES,
     reports_section,
+    reports_text,
     shares_table,
+    source_changes,
     source_verdicts,
+    sources_text,
+    tested_sources,
 )
-from tankfit.report.pages.parts import inputs_text
-from tankfit.results import Result
-
-_EVERYDAY = ["DOT-111", "CPC-1232", "DOT-117R", "DOT-117J"]
+from tankfit.report.pages.parts import model_name
 
 
-def page(result: Result) -> Page:
+def page(result: UpdateResult) -> Page:
     tables, discount = result.tables(), result.provenance.settings["discount"]
-    assert result.provenance.model
-    weight = f", discounted to {discount:g}" if discount != 1 else ""
-    lead = (
-        f"The quantities lost in the model {result.provenance.model.name}{weight}, updated with "
-        f"{counted(len(tables['cars']), 'derailed tank car')} from PHMSA's reports ({inputs_text(result)})."
-    )
+    weight, prior = f", discounted to {discount:g}" if discount != 1 else "", model_name(result)
     cars, quantities = tables["standard_cars"], tables["quantities"]
     quantities = quantities.assign(car_type=quantities["car_type"].str.replace("_", "-"))
     headings = {"source": "Source", "car_type": "Car", "prior_releases": "Prior's cars", "prior": "Prior"}
@@ -47,31 +50,49 @@ def page(result: Result) -> Page:
         "eqr": "EQR after, gallons",
     }
     formats = {name: ",.0f" if "eqr" in name else ".3f" for name in headings}
-    standard = Table(cars, f"TWP-17's Table 2 cars in {AVERAGE_ACCIDENT}", headings, formats)
-    everyday = replace(standard, frame=cars[cars["car"].isin(_EVERYDAY)], caption="In the average derailment")
+    basis = f"{AVERAGE_ACCIDENT}, for {lading_label(result.model)}"
+    standard = Table(cars, f"TWP-17's Table 2 cars in {basis}", headings, formats)
+    everyday = replace(standard, frame=cars[cars["car"].isin(EVERYDAY_CARS)], caption=f"In {basis}")
     verdicts = source_verdicts(tables["losses"], "Do the reports agree with the prior?")
-    finding, scored = _finding(cars), bool(len(cars))
-    return Page(
+    tested, differing = tested_sources(tables["losses"])
+    verdict = Verdict("The update", "passed", f"The reports agree with {prior} on the share lost.")
+    if len(differing):
+        said = f"For {sources_text(differing)} it is a compromise between {prior} and the reports."
+        verdict = Verdict("The update", "judgement", said, "Lower --discount to trust the reports more.")
+    elif not len(tested):
+        verdict = Verdict(
+            "The update", "judgement", f"Too few incidents to test the reports against {prior}."
+        )
+    scored = bool(len(cars))
+    first = FirstPage(
         "Update of the quantities lost",
-        lead,
-        [Text(lead), finding, verdicts, *[everyday] * scored],
-        [
-            Section("What changed", [finding, *[everyday] * scored, verdicts]),
-            Section("Share lost by source", [_figure(quantities), moved]),
-            *[Section("The standard cars", [standard])] * scored,
-            reports_section(tables),
-        ],
+        f"The quantities lost in {prior}{weight}, updated with {reports_text(result)}.",
+        _finding(cars),
+        [everyday] * scored,
+        [everyday] * scored,
+        source_changes(tables["losses"]),
+        [verdict],
+        cautions.ranked(
+            result, TermNames(result.model.own_columns), told=["The reports conflict with the prior"]
+        ),
         fire.of_model(result),
+    )
+    return first.before(
+        [
+            Section("Share lost by source", [_figure(quantities), moved, verdicts]),
+            Section("The standard cars", [standard]) if scored else None,
+            reports_section(tables),
+        ]
     )
 
 
-def _finding(cars: pd.DataFrame) -> Text:
-    changes = [
+def _finding(cars: pd.DataFrame) -> str:
+    moves = [
         f" {label} changes by {change.min():+.0%} to {change.max():+.0%} over the standard cars."
         for name, label in (("cpr_over_100", "CPR>100"), ("eqr", "The expected quantity released (EQR)"))
         if len(change := (cars[name] / cars[f"prior_{name}"] - 1).dropna())
     ]
-    return Text("No CPR changes." + "".join(changes))
+    return "No CPR changes." + "".join(moves)
 
 
 def _figure(quantities: pd.DataFrame) -> Figure:

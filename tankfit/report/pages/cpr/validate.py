@@ -5,13 +5,32 @@ from typing import Any
 
 import pandas as pd
 
+from tankfit.cpr.model.features import COMPONENTS
 from tankfit.errors import p_statement
 from tankfit.report import fire
 from tankfit.report.drawing import GREY
 from tankfit.report.layout import Block, Page, Section, Table, Text, Verdict, Verdicts
 from tankfit.report.pages.cpr import cpr_parts
+from tankfit.report.pages.cpr.blocks import cautions, evidence
+from tankfit.report.pages.cpr.blocks.first_page import (
+    FirstPage,
+    changes,
+    joined,
+    tested_cars,
+    years_of,
+)
+from tankfit.report.pages.cpr.blocks.term_names import TermNames
 from tankfit.report.pages.cpr.cpr_parts import Series
-from tankfit.report.pages.parts import inputs_text, limit_headings, name_of, named, records_section, split
+from tankfit.report.pages.parts import (
+    capital,
+    inputs_text,
+    limit_headings,
+    model_name,
+    name_of,
+    named,
+    records_section,
+    split,
+)
 from tankfit.report.pages.regression import fit_figures
 from tankfit.results import Result, concat
 
@@ -23,31 +42,116 @@ _FORMATS = {"expected": ",.1f", "c": ".3f", "hl_chi_square": ".1f", "drift_chi_s
 
 
 def page(result: Result) -> Page:
+    tables, settings, names = result.tables(), result.provenance.settings, TermNames()
+    calibration, name = tables["calibration"], model_name(result)
+    cars = tested_cars(result, names)
+    mix = cpr_parts.unknown_mix(
+        calibration,
+        "The tables and figures take those cars as the reference group, so a ratio away from 1 need not be drift.",
+    )
+    drifted = [
+        f"{name_of(row['component'])}: {_counts(row)}" for _, row in calibration.query("drift").iterrows()
+    ]
+    independence = cpr_parts.independence_verdict(
+        tables["independence"], settings["significance"], settings["dependence"]
+    )
+    if mix and independence.status == "failed":
+        advice = "The unknown ladings alone can cause this, since one lading bears on several components."
+        independence = replace(independence, status="judgement", advice=advice)
+    if independence.status == "failed":
+        drifted.append(f"{independence.finding} {independence.advice}")
+    finding, verdict = _standing(calibration, name, settings["significance"])
+    ratios = calibration["observed"] / calibration["expected"]
+    nothing = (
+        f"Nothing. Releases were {ratios.min():.2f} to {ratios.max():.2f} times those expected, by component."
+    )
+    first = FirstPage(
+        "Validation of a release model",
+        f"{capital(name)}, scored on {evidence.cars_used(calibration['records'])} in accidents"
+        f"{years_of(settings['years'])}, from {inputs_text(result)}.",
+        finding,
+        cars.picture(),
+        cars.brief(),
+        changes(drifted, nothing),
+        [verdict],
+        cautions.ranked(result, names, cautions.patchy(result)),
+        fire.of_records(result),
+    )
+    verdicts = Verdicts("Has the model drifted?", [_drift(row) for _, row in calibration.iterrows()])
+    glance, detail = _tables(result, bool(mix))
+    explanation = Text(
+        "The drift test allows for the model's own uncertainty and for cars that share an accident. The ratio's "
+        "limits allow for the second only, and Hosmer–Lemeshow for neither, so both flag more than it does."
+    )
+    incomplete = evidence.completeness_blocks(tables, settings["significance"])
+    return first.before(
+        [
+            Section(
+                "Each component", [verdicts, *mix, Verdicts("Whole car", [independence]), glance, explanation]
+            ),
+            Section("Where the model holds", _figures(tables)),
+            cars.section(),
+            Section("Incomplete records", incomplete) if incomplete else None,
+            records_section(tables),
+            Section("Calibration in detail", detail, "appendix"),
+        ]
+    )
+
+
+def _standing(calibration: pd.DataFrame, name: str, significance: float) -> tuple[str, Verdict]:
+    """The finding and the verdict. The verdict allows for the number of components tested (Bonferroni)."""
+
+    def components(rows: pd.DataFrame) -> str:
+        return joined([name_of(component).lower() for component in rows["component"]])
+
+    subject, drifted = capital(name), calibration.query("drift")
+    if (calibration["drift_p"] * len(calibration) < significance).any():
+        advice = "Do not use it as it is for cars like these: run tankfit update, or refit."
+        said = f"It has drifted for the {components(drifted)}."
+        return f"{subject} does not hold on these records, for the {components(drifted)}.", Verdict(
+            subject, "failed", said, advice
+        )
+    if len(drifted):
+        said = f"Among {len(calibration)} components, chance could give a difference of this size."
+        finding = f"{subject} may have drifted, for the {components(drifted)}."
+        return finding, Verdict(subject, "judgement", said, "Gather more records, or run tankfit update.")
+    if len(few := calibration[calibration["expected"] < _FEW]):
+        said = f"Too few releases to tell, for the {components(few)}."
+        finding = f"No drift from {name} shows, but these records are too few to confirm it."
+        return finding, Verdict(subject, "judgement", said, "Gather more records.")
+    said = f"No drift shows for the {components(calibration)}, and each expects {_FEW} releases or more."
+    if len(calibration) < len(COMPONENTS):
+        return f"{subject} holds on these records, as far as it was tested.", Verdict(
+            subject, "judgement", said, "The other components were not tested."
+        )
+    return f"{subject} holds on these records: no component has drifted.", Verdict(subject, "passed", said)
+
+
+def _figures(tables: evidence.Tables) -> list[Block]:
+    figures: list[Block] = [fit_figures.calibration(tables)]
+    if len(tables["calibration_by"]):
+        caption = (
+            "Observed over expected releases, by car design, speed and period. Right of the line is worse."
+        )
+        alt = (
+            "The ratio of observed to expected releases in each group, with its limits, against a line at 1."
+        )
+        height = 0.9 + 0.16 * tables["calibration_by"].groupby("component").size().max()
+        figures.append(fit_figures.panelled(tables["calibration_by"], _draw_ratios, caption, alt, height))
+    return figures
+
+
+def _tables(result: Result, unknown_mix: bool) -> tuple[Table, list[Block]]:
+    """The table for the body, and those for the appendix."""
     tables = result.tables()
-    assert result.provenance.model
-    lead = f"The model {result.provenance.model.name}, scored on {inputs_text(result)}."
     overall = named(concat([tables["calibration"], tables.get("car_calibration", pd.DataFrame())]))
     counts = {"records": "Cars", "observed": "Releases", "expected": "Expected", "ratio": "Ratio"}
     counts |= {f"ratio_{side}": heading for side, heading in limit_headings(result).items()}
     scores = {"slope": "Slope", "intercept": "Intercept", "c": "c", "hl_p": "Hosmer–Lemeshow p"}
     first = {"component": "Component"}
-    mix = cpr_parts.unknown_mix(
-        tables["calibration"],
-        "The tables and figures take those cars as the reference group, so a ratio away from 1 need not be drift.",
+    caption = (
+        "Observed against expected releases" + ", with unknown ladings as the reference group" * unknown_mix
     )
-    caption = "Observed against expected releases" + ", with unknown ladings as the reference group" * len(
-        mix
-    )
-    glance = Table(overall, caption, first | counts | scores, _FORMATS)
-    verdicts = Verdicts(
-        "Has the model drifted?", [_drift(row) for _, row in tables["calibration"].iterrows()]
-    )
-    independence = cpr_parts.independence_verdict(
-        tables["independence"], result.provenance.settings["significance"]
-    )
-    if mix and independence.status == "failed":
-        advice = "The unknown ladings alone can cause this, since one lading bears on several components."
-        independence = replace(independence, status="judgement", advice=advice)
     line = {"slope": "Slope", "slope_lower": "Lower", "slope_upper": "Upper", "intercept": "Intercept"}
     line |= {
         "intercept_lower": "Lower",
@@ -62,21 +166,7 @@ def page(result: Result) -> Page:
         Table(rows, f"{heading}, by group", {"grouping": "By", "group": "Group"} | counts | scores, _FORMATS)
         for heading, rows in split(tables["calibration_by"]).items()
     ]
-    explanation = Text(
-        "The drift test allows for the model's own uncertainty and for cars that share an accident. The ratio's "
-        "limits allow for the second only, and Hosmer–Lemeshow for neither, so both flag more than it does."
-    )
-    figures: list[Block] = [fit_figures.calibration(tables)]
-    if len(tables["calibration_by"]):
-        caption = (
-            "Observed over expected releases, by car design, speed and period. Right of the line is worse."
-        )
-        alt = (
-            "The ratio of observed to expected releases in each group, with its limits, against a line at 1."
-        )
-        height = 0.9 + 0.16 * tables["calibration_by"].groupby("component").size().max()
-        figures.append(fit_figures.panelled(tables["calibration_by"], _draw_ratios, caption, alt, height))
-    detail = [
+    detail: list[Block] = [
         Table(
             overall,
             "Calibration line and c. A perfect model has slope 1 and intercept 0",
@@ -87,27 +177,18 @@ def page(result: Result) -> Page:
         cpr_parts.independence_table(tables["independence"]),
         *by_group,
     ]
-    return Page(
-        "Validation of a release model",
-        lead,
-        [Text(lead), verdicts, *mix, glance],
-        [
-            Section("Verdicts", [verdicts, *mix, Verdicts("Whole car", [independence]), glance, explanation]),
-            Section("Where the model holds", figures),
-            Section("Detail", detail),
-            records_section(tables),
-        ],
-        fire.of_records(result),
-    )
+    return Table(overall, caption, first | counts | scores, _FORMATS), detail
+
+
+def _counts(row: pd.Series) -> str:
+    expected = cpr_parts.expects(row, "expected")
+    return f"{row['observed']:,} released where it expects {expected} ({p_statement(row['drift_p'])})."
 
 
 def _drift(row: pd.Series) -> Verdict:
-    subject = name_of(row["component"])
-    expected = cpr_parts.expects(row, "expected")
-    counts = f"{row['observed']:,} released where it expects {expected} ({p_statement(row['drift_p'])})."
+    subject, counts = name_of(row["component"]), _counts(row)
     if row["drift"]:
-        advice = "Do not use it as it is for cars like these: run tankfit update, or refit."
-        return Verdict(subject, "failed", f"It has drifted: {counts}", advice)
+        return Verdict(subject, "failed", f"It has drifted: {counts}")
     if row["expected"] < _FEW:
         return Verdict(subject, "judgement", f"Too few releases to tell: {counts}", "Gather more records.")
     return Verdict(subject, "passed", f"No drift shows: {counts}")

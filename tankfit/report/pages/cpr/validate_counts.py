@@ -5,62 +5,75 @@ from typing import Any
 import pandas as pd
 
 from tankfit.errors import counted, listing, p_statement
-from tankfit.report.layout import Block, Page, Section, Text, Verdict, Verdicts
-from tankfit.report.pages.cpr import counts_parts
-from tankfit.report.pages.parts import inputs_text, records_section
+from tankfit.report import fire
+from tankfit.report.layout import Block, Page, Section, Text, Verdict
+from tankfit.report.pages.cpr.blocks import cautions, counts
+from tankfit.report.pages.cpr.blocks.first_page import (
+    FirstPage,
+    changes,
+    tested_cars,
+)
+from tankfit.report.pages.cpr.blocks.term_names import TermNames
+from tankfit.report.pages.parts import capital, model_name, records_section
 from tankfit.results import Result
 
 
 def page(result: Result) -> Page:
-    tables, settings = result.tables(), result.provenance.settings
-    assert result.provenance.model
+    tables, settings, names = result.tables(), result.provenance.settings, TermNames()
     pooled, fleets = tables["accident_calibration"], tables["fleet_sensitivity"]
-    whole = pooled.iloc[0]
-    lead = (
-        f"In {counted(whole['accidents'], 'accident')}, {whole['observed']:,} of {counted(whole['cars'], 'tank car')} "
-        f"released. The model {result.provenance.model.name} expects {whole['expected']:,.1f}, assuming "
-        f"{settings['fleet']}."
-    )
-    items = [
-        _overall(whole, settings),
-        *_groups(pooled, settings),
-        *([_fleets(fleets)] if len(fleets) and fleets["verdict"].ne("cannot tell").any() else []),
-    ]
-    verdicts = Verdicts("Does the model hold?", items)
-    glance = counts_parts.pooled_table(pooled, result, "Releases observed and expected", {"group": "Group"})
+    whole, name, cars = pooled.iloc[0], model_name(result), tested_cars(result, names)
+    standing = {"drift": "more than chance explains", "no drift": "no drift shows"}
+    drifted = [f"All accidents had {_ratio(whole)}, {p_statement(whole['p'])}."] * bool(whole["drift"])
+    glance = counts.pooled_table(pooled, result, "Releases observed and expected", {"group": "Group"})
     clustering = tables["clustering"].iloc[0]
     method = Text(
         f"The cars of one accident tend to release together (correlation {clustering['correlation']:.2f}), so these "
         f"{whole['cars']:,} tell as much as {clustering['effective_cars']:,.0f} independent ones would. The likely "
         "range, the ratio's limits and the verdicts allow for that, and for the model's own uncertainty."
     )
-    differences = counts_parts.differences(result)
-    sections = [
-        Section("Verdict", [verdicts, differences]),
-        Section(
-            "Observed against expected",
-            [counts_parts.observed_figure(tables["accidents"], pooled), glance, method],
-        ),
-        *([Section("If the fleet was another", _fleet_blocks(fleets, result))] if len(fleets) else []),
-        records_section(
-            tables,
-            Text(f"The accidents are {settings['records']}, from {inputs_text(result)}."),
-            counts_parts.accidents_table(tables["accidents"]),
-        ),
-    ]
-    return Page(
-        "A release model against accident counts", lead, [Text(lead), verdicts, glance, differences], sections
+    sensitive = len(fleets) and fleets["verdict"].ne("cannot tell").any()
+    first = FirstPage(
+        "A release model against accident counts",
+        f"{capital(name)}, against {counts.data_text(result)}",
+        f"{whole['observed']:,} of {counted(whole['cars'], 'tank car')} released, where {name} expects "
+        f"{whole['expected']:,.1f}: {standing.get(whole['verdict'], 'too few accidents to tell')}.",
+        cars.picture(),
+        cars.brief(),
+        changes(drifted or _groups(pooled, settings), "Nothing, overall or in any band of speed or period."),
+        [_overall(whole, settings), *([_fleets(fleets)] if sensitive else [])],
+        cautions.ranked(result, names, [counts.caution(result)]),
+        fire.of_counts(result),
+    )
+    return first.before(
+        [
+            Section(
+                "Observed against expected",
+                [
+                    counts.observed_figure(tables["accidents"], pooled),
+                    glance,
+                    method,
+                    counts.differences(result),
+                ],
+            ),
+            Section("If the fleet was another", _fleet_blocks(fleets, result)) if len(fleets) else None,
+            cars.section(),
+            records_section(tables),
+            Section("Each accident", [counts.accidents_table(tables["accidents"])], "appendix"),
+        ]
     )
 
 
+def _ratio(row: pd.Series) -> str:
+    return f"{row['ratio']:.2f} times the expected releases ({row['ratio_lower']:.2f} to {row['ratio_upper']:.2f})"
+
+
 def _overall(row: pd.Series, settings: Any) -> Verdict:
-    subject = "All accidents"
-    ratio = f"{row['ratio']:.2f} times the expected releases ({row['ratio_lower']:.2f} to {row['ratio_upper']:.2f})"
+    subject, ratio = "All accidents", _ratio(row)
     if row["drift"]:
         return Verdict(
             subject,
             "failed",
-            f"The counts differ from the model by more than chance: {ratio}, {p_statement(row['p'])}.",
+            "The counts differ from the model by more than chance.",
             "Check the fleet. If it is right, tankfit update moves the model to these counts.",
         )
     if row["verdict"] == "no drift":
@@ -74,16 +87,16 @@ def _overall(row: pd.Series, settings: Any) -> Verdict:
     return Verdict(subject, "judgement", finding, "Gather more accidents.")
 
 
-def _groups(pooled: pd.DataFrame, settings: Any) -> list[Verdict]:
-    """Only a group that stands out among so many gets a verdict of its own."""
+def _groups(pooled: pd.DataFrame, settings: Any) -> list[str]:
+    """Only a group that stands out among so many is named."""
     groups = pooled[1:]
     odd = groups[groups["drift"] & (groups["p"] * len(groups) < settings["significance"])]
-    if pooled["drift"].iloc[0] or not len(odd):
+    if not len(odd):
         return []
     texts = (
         f"{row.group} ({row.observed:,} released, {row.expected:,.1f} expected)" for row in odd.itertuples()
     )
-    return [Verdict("Some groups", "judgement", f"The model misses by more than chance in {listing(texts)}.")]
+    return [f"The model misses by more than chance in {listing(texts)}."]
 
 
 def _fleets(fleets: pd.DataFrame) -> Verdict:
@@ -112,5 +125,5 @@ def _fleet_blocks(fleets: pd.DataFrame, result: Result) -> list[Block]:
             f"The weakest plausible fleet is all {settings['weakest_fleet']}. The strongest is all "
             f"{settings['strongest_fleet']}. The rows between mix the two."
         ),
-        counts_parts.pooled_table(fleets, result, "All accidents, under each fleet", {"fleet": "Fleet"}),
+        counts.pooled_table(fleets, result, "All accidents, under each fleet", {"fleet": "Fleet"}),
     ]

@@ -8,9 +8,24 @@ import pandas as pd
 
 from tankfit.errors import counted, p_statement
 from tankfit.report.drawing import BLUE, GREY, ORANGE, legend_below, panels
-from tankfit.report.layout import Figure, Page, Section, Table, Text, Verdict, Verdicts
+from tankfit.report.layout import Bullets, Figure, Page, Section, Table, Text, Verdict, Verdicts
+from tankfit.report.pages.cpr.blocks import cautions
+from tankfit.report.pages.cpr.blocks.first_page import (
+    FirstPage,
+    changes,
+    joined,
+    years_of,
+)
+from tankfit.report.pages.cpr.blocks.term_names import TermNames
 from tankfit.report.pages.cpr.cpr_parts import Series, draw_intervals
-from tankfit.report.pages.parts import COMPONENT_NAMES, inputs_text, limit_headings, records_section
+from tankfit.report.pages.parts import (
+    COMPONENT_NAMES,
+    capital,
+    inputs_text,
+    limit_headings,
+    model_name,
+    records_section,
+)
 from tankfit.results import Result
 
 SOURCE_NAMES = COMPONENT_NAMES | {"multiple": "Several sources", "unknown": "Source unknown", "all": "All"}
@@ -37,43 +52,88 @@ _FITS = {
 def page(result: Result) -> Page:
     tables = result.tables()
     losses, rows = tables["losses"], tables["table_10_rows"]
-    assert result.provenance.model
-    lead = (
-        f"The share of lading lost by {counted(len(tables['cars']), 'derailed tank car')} in PHMSA's reports "
-        f"({inputs_text(result)}), against the model {result.provenance.model.name}."
-    )
     verdicts = source_verdicts(losses, "Does the model have the share lost right?")
     way_round = Verdicts(
         "Which way round do Table 10's T and M rows fit?", [_way_round(row) for _, row in rows.iterrows()]
     )
-    first = {"source": "Source", "cars": "Cars", "incidents": "Incidents", "mean_share": "Mean share"}
-    first |= limit_headings(result)
+    leading = {"source": "Source", "cars": "Cars", "incidents": "Incidents", "mean_share": "Mean share"}
+    leading |= limit_headings(result)
     over = {"over_5_percent": "Lost over 5%", "published_over_5_percent": "Model"}
-    glance = shares_table(losses, "Share of capacity lost", first | {"published": "Model"} | over)
+    glance = shares_table(losses, "Share of capacity lost", leading | {"published": "Model"} | over)
     readings = {
         "exchanged": "Exchanged",
         "exchanged_p": "p",
         "as_labelled": "As printed",
         "as_labelled_p": "p",
     }
-    both = shares_table(rows, "Non-pressure cars against Table 10a's mean, both ways round", first | readings)
+    both = shares_table(
+        rows, "Non-pressure cars against Table 10a's mean, both ways round", leading | readings
+    )
     without = {"mean_share": "Mean share", "mean_without_same_quantity": "Without those cars"}
     effect = shares_table(
         losses, "What the cars with the same quantity do to the means", {"source": "Source"} | without
     )
-    return Page(
+    name, picture = model_name(result), _means(losses, rows, capital(model_name(result)))
+    tested, differing = tested_sources(losses)
+    finding = f"The reports differ from {name} on the share of lading lost, for {sources_text(differing)}."
+    verdict = Verdict(
+        "Quantities lost",
+        "failed",
+        "CPR>X and EQR rest on those shares.",
+        "tankfit update moves them to these reports.",
+    )
+    if not len(tested):
+        finding = f"These reports cannot test {name} on the share of lading lost."
+        verdict = Verdict(
+            "Quantities lost", "judgement", "No source has both enough incidents and a model's figure."
+        )
+    elif not len(differing):
+        finding = f"The reports agree with {name} on the share of lading lost."
+        verdict = Verdict("Quantities lost", "passed", f"No difference shows for {sources_text(tested)}.")
+    first = FirstPage(
         "Validation of the quantities lost",
-        lead,
-        [Text(lead), verdicts, way_round, glance, _LIMITS],
-        [
-            Section("Verdicts", [verdicts, way_round, _LIMITS]),
-            Section(
-                "Share lost by source",
-                [_means(losses, rows), glance, both, _METHOD, _bins(tables["loss_bins"])],
-            ),
-            reports_section(tables, *[effect] * bool(tables["cars"]["same_quantity"].any())),
-        ],
+        f"{capital(name)}, against {reports_text(result)}.",
+        finding,
+        [picture],
+        [glance],
+        source_changes(losses),
+        [verdict, Verdict("CPRs", "judgement", "Not tested: these reports leave out most cars that held.")],
+        cautions.ranked(result, TermNames()),
         _SCOPE,
+    )
+    return first.before(
+        [
+            Section("Share lost by source", [verdicts, glance, _LIMITS, _METHOD, _bins(tables["loss_bins"])]),
+            Section("Table 10's T and M rows", [way_round, both]),
+            reports_section(tables, *[effect] * bool(tables["cars"]["same_quantity"].any())),
+        ]
+    )
+
+
+def reports_text(result: Result) -> str:
+    cars = result.tables()["cars"]
+    years = cars["date"].dropna().str[:4].astype(int)
+    return (
+        f"{counted(len(cars), 'derailed tank car')} in {counted(cars['incident'].nunique(), 'incident')}"
+        f"{years_of([(years.min(), years.max())] if len(years) else [])}, from PHMSA's reports ({inputs_text(result)})"
+    )
+
+
+def tested_sources(losses: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The sources that could be tested, and those of them that differ from the model."""
+    tested = losses[losses["p"].notna()]
+    return tested, tested[tested["differs"]]
+
+
+def sources_text(losses: pd.DataFrame) -> str:
+    return joined([SOURCE_NAMES[source].lower() for source in losses["source"]], 5)
+
+
+def source_changes(losses: pd.DataFrame) -> Bullets:
+    tested, differing = tested_sources(losses)
+    found = [f"{one.subject}. {one.finding}" for one in source_verdicts(differing, "").items]
+    return changes(
+        found, f"Nothing, for {sources_text(tested)}." if len(tested) else "Nothing could be tested."
     )
 
 
@@ -131,19 +191,21 @@ def _way_round(row: pd.Series) -> Verdict:
     return Verdict(SOURCE_NAMES[row["source"]], status, f"{finding}.")
 
 
-def _means(losses: pd.DataFrame, rows: pd.DataFrame) -> Figure:
+def _means(losses: pd.DataFrame, rows: pd.DataFrame, name: str) -> Figure:
     def draw(canvas: Any) -> None:
         axes = canvas.subplots()
         labels = [f"{SOURCE_NAMES[row.source]} ({row.cars:,})" for row in losses.itertuples()]
         draw_intervals(axes, losses, labels, [Series("Reported", "mean_share", "lower", "upper")])
-        axes.plot(losses["published"], range(len(losses)), "D", color=ORANGE, ms=6, label="Model")
+        axes.plot(losses["published"], range(len(losses)), "D", color=ORANGE, ms=6, label=name)
         places = pd.Index(losses["source"]).get_indexer(rows["source"])
         axes.plot(rows["as_labelled"], places, "x", color=GREY, ms=7, label="Table 10a as printed")
         axes.set(xlabel="Mean share of capacity lost", xlim=(0, 1))
         legend_below(canvas)
 
-    caption = "The mean share lost, with its limits and the number of cars."
-    return Figure(draw, caption, "Each source's mean share lost in the reports, beside the model's.", 3.2)
+    caption = (
+        "The mean share lost, with the number of cars. Its limits allow for cars that share an incident."
+    )
+    return Figure(draw, caption, "Each source's mean share lost in the reports, beside the model's.", 2.3)
 
 
 def _bins(bins: pd.DataFrame) -> Figure:

@@ -1,6 +1,6 @@
 """The sections that the reports of `fit` and `refit` share."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import pandas as pd
 
@@ -76,7 +76,10 @@ def figures_section(tables: Tables) -> Section:
     return Section("Fit and accuracy", [figure(tables) for figure in drawn])
 
 
-def selection_section(tables: Tables) -> Section:
+def selection_section(
+    tables: Tables, worded: Callable[[pd.DataFrame], pd.DataFrame] = lambda table: table
+) -> Section:
+    """`worded` gives a table's effects the names to show."""
     blocks: list[Block] = [
         Text(
             "A group penalty shrinks the candidates' coefficients, and a criterion picks its strength, λ. A square "
@@ -93,7 +96,7 @@ def selection_section(tables: Tables) -> Section:
     blocks.append(
         Table(summary, "What each criterion would choose", _present(headings, summary), {"lambda": ".5f"})
     )
-    for heading, rows in split(tables["selection_terms"]).items():
+    for heading, rows in split(worded(tables["selection_terms"])).items():
         flags = {
             "published": "TWP-17",
             "selected": "Selected",
@@ -114,7 +117,7 @@ def selection_section(tables: Tables) -> Section:
         )
     if len(passed := tables.get("passed_over", pd.DataFrame())):
         headings = {"component": "Component", "effect": "Effect", "published": "In TWP-17", "reason": "Why"}
-        blocks.append(Table(named(passed), "Effects that took no part in the selection", headings))
+        blocks.append(Table(named(worded(passed)), "Effects that took no part in the selection", headings))
     return Section("Selection of terms", blocks)
 
 

@@ -53,8 +53,9 @@ def page(result: DesignResult) -> Page:
         {"design": "Car", **_BUILD, "capacity": "Capacity (gal)", "cpr": "CPR", **_OBJECTIVES, **_BEYOND},
         _FORMATS,
     )
+    intervals = Text(f"The intervals come from {result.model.interval_kind}.", "aside")
     sections = [
-        Section("Findings", [choice, verdicts, comparison]),
+        Section("Findings", [choice, verdicts, comparison, intervals]),
         Section("The frontier", _frontier(result)),
         Section("Why this design", _reasons(result, cars)),
         Section("How settled the choice is", _settled(result)),
@@ -68,7 +69,7 @@ def page(result: DesignResult) -> Page:
     return Page(
         f"Tank design for {result.recipe.lading.name}",
         lead,
-        [choice, verdicts, comparison],
+        [choice, verdicts, comparison, intervals],
         sections,
         fire.of_model(result),
     )

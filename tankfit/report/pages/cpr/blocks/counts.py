@@ -5,20 +5,41 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tankfit.errors import counted
 from tankfit.report.drawing import BLUE, GREY, ORANGE, legend_below
-from tankfit.report.layout import Figure, Table, Text
-from tankfit.report.pages.parts import limit_headings
+from tankfit.report.layout import Caution, Figure, Table, Text
+from tankfit.report.pages.cpr.blocks.cautions import ORDINARY, SLIGHT
+from tankfit.report.pages.cpr.blocks.first_page import years_of
+from tankfit.report.pages.parts import inputs_text, limit_headings
 from tankfit.results import Result
 
 FORMATS = {"expected": ",.1f", "updated_expected": ",.1f", "cpr": ".3f"} | dict.fromkeys(
     ["ratio", "ratio_lower", "ratio_upper"], ".2f"
 )
 _DIFFERENCES = [
-    ("counts releases by fire after the derailment", "is for impact only", "raises it, most in large fires"),
+    ("takes in fires", "is for impact only", "raises it, most in large fires"),
     ("names no car design", "needs one", "lowers it, if the cars were stronger than assumed"),
     ("counts cars damaged or derailed", "was fitted to damaged cars", "lowers it, most at low speed"),
     ("needs damage above a threshold", "was fitted to accidents of any size", "raises it"),
 ]
+
+
+def data_text(result: Result) -> str:
+    accidents, settings = result.tables()["accidents"], result.provenance.settings
+    years = accidents["year"].dropna()
+    return (
+        f"{counted(len(accidents), 'accident')}{years_of([(years.min(), years.max())] if len(years) else [])} "
+        f"({settings['records']}, from {inputs_text(result)}), assuming {settings['fleet']}."
+    )
+
+
+def caution(result: Result) -> Caution:
+    """It stands on the first page for FRA's counts. Users know how their own were made."""
+    text = (
+        "A count is not a CPR. It names no car design, and may take in cars that derailed without damage, so the "
+        "ratio can stray from 1 although the model is right."
+    )
+    return Caution(text, ORDINARY + 0.5 if "least_hazmat_cars" in result.provenance.settings else SLIGHT)
 
 
 def differences(result: Result) -> Table | Text:
@@ -26,12 +47,12 @@ def differences(result: Result) -> Table | Text:
     assert result.provenance.model
     if result.provenance.model.includes_fire:
         return Text(
-            "This model includes releases by fire after the derailment, as these counts are taken to. They still "
-            "name no car design, and may count cars that derailed without damage."
+            "The model and the counts are taken to cover the same releases. Cars that derailed without damage lower "
+            "the ratio, as do stronger cars than were assumed."
         )
     if "least_hazmat_cars" not in result.provenance.settings:
         return Text(
-            "The model leaves out releases by fire after the derailment, so any in these counts raise the ratio. "
+            "Any release in these counts that no impact caused raises the ratio. "
             "Cars that derailed without damage lower it, as do stronger cars than were assumed."
         )
     columns = ["FRA's count", "TWP-17's CPR", "Effect on observed ÷ expected"]
@@ -72,7 +93,6 @@ def accidents_table(accidents: pd.DataFrame) -> Table:
         "Each accident, the most surprising first. p is two-sided, and allows for clustering",
         {name: heading for name, heading in headings.items() if name in accidents},
         FORMATS,
-        folded=True,
     )
 
 

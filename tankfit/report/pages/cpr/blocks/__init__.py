@@ -1,0 +1,1 @@
+"""What the reports of `refit`, `validate` and `update` are built from. No module here is a page."""
