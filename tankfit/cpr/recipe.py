@@ -61,6 +61,7 @@ class Refitting(Section):
     dependence: Literal["auto", "estimated", "none"]
     weights: bool
     flic: bool
+    repeats: int = Field(ge=0, le=100)
     most_unknown: Share
     fewest_accidents: int = Field(ge=2)
     widest_interval: float = Field(gt=1)

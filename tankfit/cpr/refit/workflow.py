@@ -29,6 +29,8 @@ from tankfit.stats.logistic.firth import LogitFit
 
 Before = TypeVar("Before")
 After = TypeVar("After")
+#: TWP-17's orders of cross-validation, which the bundled recipe has.
+_USUAL_REPEATS = 6
 _RESUMED = (
     "The checkpoint is from a release whose default was `--terms selected`, so this refit goes on with those terms. "
     "For `extended`, name another --checkpoint or --out."
@@ -103,20 +105,13 @@ def refit(
     resumed = (
         terms is None and study.selection.terms == "extended" and checkpoint and is_format_1(Path(checkpoint))
     )
-    selection = study.selection.overridden(
-        terms="selected" if resumed else terms, criterion=criterion, repeats=repeats
+    study = _with_options(
+        study,
+        selection={"terms": "selected" if resumed else terms, "criterion": criterion, "repeats": repeats},
+        fit={"method": method, "flic": flic, "profile": profile},
+        candidates=[candidate] if isinstance(candidate, str) else candidate,
+        lading=lading,
     )
-    flic = True if flic is None and selection.terms == "extended" and study.refit.flic else flic
-    own = [*study.refit.own_columns, *([candidate] if isinstance(candidate, str) else candidate)]
-    study = study.model_copy(
-        update={
-            "fit": study.fit.overridden(method=method, flic=flic, profile=profile),
-            "selection": selection,
-            "refit": study.refit.overridden(own_columns=list(dict.fromkeys(own)), lading=lading),
-        }
-    )
-    if own and selection.terms == "published":
-        raise InputError("The published terms take no candidates. Leave those out, or use --terms extended.")
     if bootstrap < 0 or bootstrap == 1 or (not bootstrap and (checkpoint or scheduler)):
         raise InputError(
             "A bootstrap needs 2 or more replicates; a checkpoint or scheduler needs a bootstrap."
@@ -157,6 +152,28 @@ def refit(
     fits = {name: part.found.logit for name, part in parts.items()}
     return announce(
         RefitResult(frames=tables, notes=tuple(notes), provenance=provenance, model=fitted, fits=fits)
+    )
+
+
+def _with_options(
+    study: CprRecipe,
+    selection: dict[str, Any],
+    fit: dict[str, Any],
+    candidates: Sequence[str],
+    lading: str | None,
+) -> CprRecipe:
+    """The recipe with the options that are not None, and with what `extended` terms imply for the others."""
+    chosen, own = study.selection.overridden(**selection), [*study.refit.own_columns, *candidates]
+    if own and chosen.terms == "published":
+        raise InputError("The published terms take no candidates. Leave those out, or use --terms extended.")
+    if chosen.terms == "extended":
+        if fit["flic"] is None and study.refit.flic:
+            fit = fit | {"flic": True}
+        if selection["repeats"] is None and chosen.criterion != "cv" and chosen.repeats == _USUAL_REPEATS:
+            chosen = chosen.overridden(repeats=study.refit.repeats)
+    refitting = study.refit.overridden(own_columns=list(dict.fromkeys(own)), lading=lading)
+    return study.model_copy(
+        update={"fit": study.fit.overridden(**fit), "selection": chosen, "refit": refitting}
     )
 
 
