@@ -15,6 +15,8 @@ from tankfit.cpr.refit.workflow import RefitResult as RefitResult
 from tankfit.cpr.refit.workflow import refit as refit
 from tankfit.cpr.simulate import SimulationResult as SimulationResult
 from tankfit.cpr.simulate import simulate as simulate
+from tankfit.cpr.twp17_tables import TablesResult as TablesResult
+from tankfit.cpr.twp17_tables import tables as tables
 from tankfit.cpr.update.from_extract import UpdateResult as UpdateResult
 from tankfit.cpr.update.workflow import update as update
 from tankfit.cpr.validate.on_extract import ValidationResult as ValidationResult

@@ -81,6 +81,7 @@ _STEPS = {
         "cpr --car DOT-111 --car CPC-1232 --car DOT-117R --car DOT-117J",
         lambda *_: tankfit.release_probability(car=["DOT-111", "CPC-1232", "DOT-117R", "DOT-117J"]),
     ),
+    "tables": _Step("TWP-17's tables, with intervals", _PUBLISHED, "tables", lambda *_: tankfit.tables()),
     "audit": _Step("Do the papers' figures reproduce?", _PUBLISHED, "audit", lambda *_: tankfit.run_audit()),
     "derailment": _Step(
         "Where do trains derail, and how many cars follow?",

@@ -129,6 +129,8 @@ class Page:
     sections: Sequence[Section]
     #: What its figures count, from `tankfit.report.fire`. Each writer gives it once.
     scope: str = ""
+    #: False if its headings bear numbers of their own, so that sections and tables get none.
+    numbered: bool = True
 
 
 def page_of(result: Result) -> Page:

@@ -1,6 +1,7 @@
 """Numbers as text, with the same digits in the terminal and in HTML."""
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,11 @@ def number(value: float) -> str:
     if not 1e-6 <= abs(value) < 1e9:
         return f"{value:.3e}"
     return f"{value:,.{max(0, 3 - math.floor(math.log10(abs(float(f'{value:.3e}')))))}f}"
+
+
+def is_interval(cell: str) -> bool:
+    """Whether a cell is a figure with its limits, as ``0.27 (0.21–0.37)``, which is not to be broken."""
+    return bool(re.fullmatch(r"-?[\d.,]+%? \([-–\d.,% to]+\)", cell))
 
 
 @dataclass(frozen=True)

@@ -42,13 +42,13 @@ def outline(page: Page, result: Result) -> Outline:
         Table(provenance_table(result), "Inputs, settings and versions", most_rows=500),
     ]
     sections.append(Section("How this report was made", record, end))
-    return Outline(warnings, *(_entries(sections, part) for part in get_args(Part)))
+    return Outline(warnings, *(_entries(sections, part, page.numbered) for part in get_args(Part)))
 
 
-def _entries(sections: Sequence[Section], part: Part) -> list[Entry]:
+def _entries(sections: Sequence[Section], part: Part, numbered: bool) -> list[Entry]:
     number, anchor = {"summary": ("", "f"), "body": ("{}. ", "s"), "appendix": ("A{}. ", "a")}[part]
     return [
-        Entry(number.format(place) + section.title, f"{anchor}{place}", section.blocks)
+        Entry(number.format(place) * numbered + section.title, f"{anchor}{place}", section.blocks)
         for place, section in enumerate((section for section in sections if section.part == part), 1)
     ]
 

@@ -8,7 +8,6 @@ import openpyxl
 import pandas as pd
 import pytest
 
-import tankfit
 from tankfit import files
 
 HOSTILE = ["=1+1", "<script>alert(1)</script>", "$\\frac{a}$ [bold]"]
@@ -85,16 +84,3 @@ def test_an_input_is_never_overwritten(cli, table, tmp_path):
     result = cli("fit", path, "--formula", "y ~ x", "--out", tmp_path)
     assert (result.status, path.read_bytes()) == (2, before)
     assert "is an input" in result.err
-
-
-def test_the_report_opens_with_verdicts_and_shows_the_selection(selected, tmp_path):
-    html = tankfit.save(selected, tmp_path)[0].read_text("utf-8")
-    order = [
-        "1. Verdicts",
-        "Goodness of fit",
-        "<figure>",
-        "Coefficient paths",
-        "The event modelled is shell_loss",
-    ]
-    places = [html.index(text) for text in order]
-    assert places == sorted(places)

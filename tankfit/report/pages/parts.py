@@ -10,6 +10,7 @@ from tankfit.report.layout import Block, Section, Table
 from tankfit.results import Result
 
 COMPONENT_NAMES = {"shell": "Shell", "head": "Head", "top": "Top fittings", "bottom": "Bottom fittings"}
+SOURCE_NAMES = COMPONENT_NAMES | {"multiple": "Several sources", "unknown": "Source unknown", "all": "All"}
 
 
 def records_section(tables: Mapping[str, pd.DataFrame], *more: Block) -> Section:
@@ -34,6 +35,13 @@ def name_of(component: object) -> str:
 def named(table: pd.DataFrame) -> pd.DataFrame:
     """A table with its components as headings."""
     return table.assign(component=table["component"].map(name_of)) if "component" in table else table
+
+
+def named_losses(table: pd.DataFrame) -> pd.DataFrame:
+    """A table of quantities lost, with its sources and types of car in words."""
+    return table.assign(
+        source=table["source"].map(SOURCE_NAMES), car_type=table["car_type"].str.replace("_", "-")
+    )
 
 
 def split(table: pd.DataFrame) -> dict[str, pd.DataFrame]:

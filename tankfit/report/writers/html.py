@@ -7,7 +7,7 @@ from typing import Any
 
 from tankfit.report.drawing import Pictures
 from tankfit.report.layout import STATUS_WORDS, Page
-from tankfit.report.numbers import rendered
+from tankfit.report.numbers import is_interval, rendered
 from tankfit.report.outline import outline
 from tankfit.results import SYNTHETIC, Result
 
@@ -28,6 +28,7 @@ def _templates() -> Any:
         "rendered": rendered,
         "base64": lambda content: base64.b64encode(content).decode(),
     }
+    environment.tests["interval"] = is_interval
     environment.globals["status_words"] = STATUS_WORDS
     return environment
 
@@ -43,7 +44,7 @@ def report_html(page: Page, result: Result, pictures: Pictures | None = None) ->
         page=page,
         outline=outline(page, result),
         banner=SYNTHETIC if result.provenance.synthetic else "",
-        label=lambda kind: f"{kind} {next(figures if kind == 'Figure' else tables)}.",
+        label=lambda kind: f"{kind} {next(figures if kind == 'Figure' else tables)}." * page.numbered,
         pictures=pictures or Pictures(result.provenance.synthetic),
         whole="tables.xlsx",
     )

@@ -43,7 +43,7 @@ def test_which_groups_are_unknown(values, unknown):
 def test_only_a_real_shift_is_drift(mix):
     result = tankfit.validate(extract_of(0, mix, shell_shift=0.6))
     assert result.tables()["calibration"].query("drift")["component"].tolist() == ["shell"]
-    assert "lading mix is unknown" in page_of(result).summary[2].text
+    assert "lading mix is unknown" in page_of(result).sections[1].blocks[1].text
     assert any("unknown lading mix" in warning for warning in result.warnings)
 
 

@@ -21,6 +21,7 @@ from tankfit.report.pages.parts import (
     limit_headings,
     model_name,
     named,
+    named_losses,
     records_section,
 )
 from tankfit.report.pages.regression import fit_figures, fit_sections
@@ -58,7 +59,7 @@ def page(result: RefitResult) -> Page:
             refit_terms.coefficients_section(result, names),
             Section("Do components fail together?", together) if together else None,
             Section("Incomplete records", incomplete) if incomplete else None,
-            _quantities(tables, result) if len(tables.get("mean_share_lost", [])) else None,
+            *(_quantities(tables, result) if len(tables.get("mean_share_lost", [])) else []),
             *_appendix(result, names),
         ]
     )
@@ -72,17 +73,13 @@ def _names(result: RefitResult) -> TermNames:
 
 def _data(result: RefitResult) -> str:
     settings, model = result.provenance.settings, result.model
-    criterion = settings.get("criterion", "").upper()
     how = {
-        "extended": f"TWP-17's terms and any that {criterion} adds",
-        "selected": f"terms selected afresh by {criterion}",
+        "extended": "TWP-17's terms and any that selection adds",
+        "selected": "terms selected afresh",
         "published": f"the terms of {model_name(result)}",
     }[settings["terms"]]
-    cars = evidence.cars_used(pd.Series([own.records for own in model.components.values()]))
-    return (
-        f"Fitted to {cars} in accidents{years_of(model.years)}, from {inputs_text(result)}, by "
-        f"{fit_sections.method_text(result)}, with {how}."
-    )
+    cars = evidence.cars_used(result.tables())
+    return f"Fitted to {cars} in accidents{years_of(model.years)}, from {inputs_text(result)}, with {how}."
 
 
 def _nothing(tables: Tables, theirs: str) -> str:
@@ -109,8 +106,7 @@ def _standard_cars(cars: StandardCars, tables: Tables, theirs: str) -> Section |
         columns["unweighted"] = ("Refit, with no weights", tables["weighting"]["unweighted"])
     columns["ratio"] = ("Ratio", with_limits(found, "ratio", "ratio_lower", "ratio_upper", ".2f"))
     columns["changed"] = ("Changed", found["changed"].astype(object).where(found["p"].notna()))
-    figure = cars.figure("Release probabilities under both models, with their limits.")
-    return cars.section(Text(note, "aside"), *figure, **columns)
+    return cars.section(Text(note, "aside"), **columns)
 
 
 def _fit(tables: Tables) -> Section:
@@ -202,7 +198,7 @@ def _bootstrap(tables: Tables, names: TermNames) -> Section:
     return Section("Bootstrap", blocks)
 
 
-def _quantities(tables: Tables, result: Result) -> Section:
+def _quantities(tables: Tables, result: Result) -> list[Section]:
     keys = {"car_type": "Car type", "track": "Track", "source": "Source"}
     bins = tables["quantity_lost"].pivot_table("cars", list(keys), "percent_of_capacity", "sum", sort=False)
     wide = bins.reset_index().merge(tables["mean_share_lost"])
@@ -212,14 +208,22 @@ def _quantities(tables: Tables, result: Result) -> Section:
     )
     above = keys | {"gallons": "Gallons", "releases": "Releases", "share": "Share above"} | limits
     shares = dict.fromkeys(["mean_share", "share", *limits], ".1%")
-    return Section(
-        "Quantity lost",
-        [
-            Text(
-                "A car that released from two or more components counts under “multiple” alone, as in "
-                "TWP-17's Table 10."
-            ),
-            Table(wide, "Releases by the share of capacity lost, and the mean share", headings, shares),
-            Table(tables["share_over"], "Releases above each threshold", above, shares, folded=True),
-        ],
+    multiple = (
+        "A car that released from two or more components counts under “Several sources” alone, as in TWP-17."
     )
+    caption = "Releases by the share of capacity lost, and the mean share"
+    return [
+        Section("Quantity lost", [Text(multiple), Table(named_losses(wide), caption, headings, shares)]),
+        Section(
+            "Releases above each threshold",
+            [
+                Table(
+                    named_losses(tables["share_over"]),
+                    "The share of releases above some gallons",
+                    above,
+                    shares,
+                )
+            ],
+            "appendix",
+        ),
+    ]

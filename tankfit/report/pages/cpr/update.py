@@ -48,10 +48,9 @@ def page(result: UpdateResult) -> Page:
     ]
     verdict = _standing(diagnostics, prior)
     together = evidence.dependence_finding(tables, settings["significance"])
-    records = evidence.cars_used(used["records"]) if len(used) else "no usable record"
     first = FirstPage(
         "Update of a release model",
-        f"{capital(prior)}{discount}, updated with {records} from {inputs_text(result)}.",
+        f"{capital(prior)}{discount}, updated with {evidence.cars_used(tables)} from {inputs_text(result)}.",
         _finding(diagnostics, cars.rows, prior),
         cars.picture(),
         cars.brief(),
@@ -86,7 +85,7 @@ def page(result: UpdateResult) -> Page:
     return first.before(
         [
             Section("Each component", [verdicts, *mix, *dependence]),
-            cars.section(*cars.figure("TWP-17's Table 2 cars before and after the update, with limits.")),
+            cars.section(),
             Section("The four models", [Text(SCALE), *coefficients]),
             Section("Incomplete records", incomplete) if incomplete else None,
             records_section(tables),

@@ -72,7 +72,7 @@ def page(result: UpdateResult) -> Page:
                 "What the counts taught",
                 [method, Table(tables["level"], caption, headings, dict.fromkeys(headings, ".3f"))],
             ),
-            cars.section(*cars.figure("TWP-17's Table 2 cars before and after the update, with limits.")),
+            cars.section(),
             records_section(tables),
             Section("Each accident", [counts.accidents_table(tables["accidents"])], "appendix"),
         ]

@@ -18,7 +18,6 @@ from tankfit.report.pages.cpr.blocks.first_page import (
 from tankfit.report.pages.cpr.blocks.term_names import TermNames
 from tankfit.report.pages.cpr.cpr_parts import AVERAGE_ACCIDENT
 from tankfit.report.pages.cpr.validate_losses import (
-    SOURCE_NAMES,
     reports_section,
     reports_text,
     shares_table,
@@ -27,7 +26,7 @@ from tankfit.report.pages.cpr.validate_losses import (
     sources_text,
     tested_sources,
 )
-from tankfit.report.pages.parts import model_name
+from tankfit.report.pages.parts import SOURCE_NAMES, model_name
 
 
 def page(result: UpdateResult) -> Page:
@@ -88,11 +87,13 @@ def page(result: UpdateResult) -> Page:
 
 def _finding(cars: pd.DataFrame) -> str:
     moves = [
-        f" {label} changes by {change.min():+.0%} to {change.max():+.0%} over the standard cars."
-        for name, label in (("cpr_over_100", "CPR>100"), ("eqr", "The expected quantity released (EQR)"))
+        f"{label} by {change.min():+.0%} to {change.max():+.0%}"
+        for name, label in (("cpr_over_100", "CPR>100"), ("eqr", "expected quantity released (EQR)"))
         if len(change := (cars[name] / cars[f"prior_{name}"] - 1).dropna())
     ]
-    return "No CPR changes." + "".join(moves)
+    return "No CPR changes." + f" The reports move the standard cars' {', and their '.join(moves)}." * bool(
+        moves
+    )
 
 
 def _figure(quantities: pd.DataFrame) -> Figure:

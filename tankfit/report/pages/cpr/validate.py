@@ -67,7 +67,7 @@ def page(result: Result) -> Page:
     )
     first = FirstPage(
         "Validation of a release model",
-        f"{capital(name)}, scored on {evidence.cars_used(calibration['records'])} in accidents"
+        f"{capital(name)}, scored on {evidence.cars_used(tables)} in accidents"
         f"{years_of(settings['years'])}, from {inputs_text(result)}.",
         finding,
         cars.picture(),

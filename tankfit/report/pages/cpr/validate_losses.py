@@ -19,7 +19,7 @@ from tankfit.report.pages.cpr.blocks.first_page import (
 from tankfit.report.pages.cpr.blocks.term_names import TermNames
 from tankfit.report.pages.cpr.cpr_parts import Series, draw_intervals
 from tankfit.report.pages.parts import (
-    COMPONENT_NAMES,
+    SOURCE_NAMES,
     capital,
     inputs_text,
     limit_headings,
@@ -28,7 +28,6 @@ from tankfit.report.pages.parts import (
 )
 from tankfit.results import Result
 
-SOURCE_NAMES = COMPONENT_NAMES | {"multiple": "Several sources", "unknown": "Source unknown", "all": "All"}
 _SCOPE = "Reported quantities include lading lost to fire after the derailment; TWP-17 leaves out releases by fire."
 _LIMITS = Text(
     "These reports leave out most cars that held, so they say how much is lost and nothing about a CPR. They do "
@@ -87,6 +86,10 @@ def page(result: Result) -> Page:
         verdict = Verdict(
             "Quantities lost", "judgement", "No source has both enough incidents and a model's figure."
         )
+    elif len(differing) and tested["p"].min() * len(tested) >= result.provenance.settings["significance"]:
+        finding = finding.replace("reports differ", "reports may differ", 1)
+        said = f"Among {len(tested)} sources, chance could give a difference of this size."
+        verdict = Verdict("Quantities lost", "judgement", said, "Gather more reports, or run tankfit update.")
     elif not len(differing):
         finding = f"The reports agree with {name} on the share of lading lost."
         verdict = Verdict("Quantities lost", "passed", f"No difference shows for {sources_text(tested)}.")

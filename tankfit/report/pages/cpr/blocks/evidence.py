@@ -74,8 +74,12 @@ def completeness_blocks(tables: Tables, significance: float) -> list[Block]:
     ]
 
 
-def cars_used(counts: pd.Series) -> str:
-    """``7,173 cars``, or ``4,472 to 7,173 cars, by component,`` from the cars that each component used."""
-    if counts.min() == counts.max():
-        return counted(int(counts.max()), "damaged car")
-    return f"{counts.min():,} to {counts.max():,} damaged cars (by component)"
+def cars_used(tables: Tables) -> str:
+    """The records included, and how many of them the components could use."""
+    if "component_records" not in tables:
+        return "no usable record"
+    table = tables["component_records"]
+    included = int(table.groupby("component")["records"].sum().max())
+    used = sorted({*table.loc[table["reason"] == "used", "records"].agg(["min", "max"])})
+    usable = f" ({' to '.join(f'{count:,}' for count in used)} usable{', by component' * (len(used) > 1)})"
+    return counted(included, "damaged car") + usable * (used != [included])

@@ -104,9 +104,10 @@ class StandardCars:
         first, theirs = self.rows.iloc[0], ""
         if other and shown and first.get(f"{other.value}_lading", first["lading"]) != first["lading"]:
             theirs = f" ({other.label}: {first[f'{other.value}_lading']})"
+        whose = f"{capital(ours)}'s" if shown else "The"
         self.basis = (
-            f"CPRs in {AVERAGE_ACCIDENT}, for {first['lading']}{theirs}. The {level_text(result)} intervals "
-            f"{f'of {ours} ' if shown else ''}come from {intervals}."
+            f"CPRs in {AVERAGE_ACCIDENT}, for {first['lading']}{theirs}. {whose} {level_text(result)} intervals "
+            f"come from {intervals}."
         )
 
     @property
@@ -154,16 +155,14 @@ class StandardCars:
         more = {name: heading for name, (heading, _) in columns.items()}
         flags = {"outside": "Beyond the data in", "unestimated": "Rests on, with no estimate"}
         more |= {name: heading for name, heading in flags.items() if rows[name].ne("").any()}
+        caption = "Release probabilities under both models, with their limits."
         blocks = [
             Text(f"These are the cars of TWP-17's Table 2. {self.basis}"),
+            *[cpr_parts.cars_figure(self.rows, self.series, caption)] * (len(self.series) > 1),
             self._table(rows, "The standard cars' CPRs, with their intervals", more),
             *notes,
         ]
         return Section("The standard cars", blocks)
-
-    def figure(self, caption: str) -> list[Block]:
-        """All eighteen as a picture."""
-        return [cpr_parts.cars_figure(self.rows, self.series, caption)] if self.scored else []
 
 
 def tested_cars(result: Result, names: TermNames) -> StandardCars:
@@ -175,4 +174,4 @@ def tested_cars(result: Result, names: TermNames) -> StandardCars:
 
 def updated_cars(result: UpdateResult, names: TermNames) -> StandardCars:
     prior = Series(model_name(result), "prior", "prior_lower", "prior_upper")
-    return StandardCars(result, names, "the update", result.model.interval_kind, prior)
+    return StandardCars(result, names, "the new model", result.model.interval_kind, prior)

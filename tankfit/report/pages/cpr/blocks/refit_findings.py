@@ -40,11 +40,13 @@ def moved_coefficients(tables: Tables, significance: float) -> pd.DataFrame:
     return table[table["like_for_like"] & (table["p"] * table["p"].count() < significance)]
 
 
-def _each_component(rows: pd.DataFrame, column: str, names: TermNames, most: int = 3) -> str:
-    return "; ".join(
-        f"{listing((names.within(term) for term in own[column]), most)} ({name_of(name).lower()})"
-        for name, own in rows.groupby("component", sort=False)
+def _each_component(rows: pd.DataFrame, column: str, names: TermNames) -> str:
+    """Each term once, with the components that have it."""
+    said = (
+        f"{names.within(str(term))} ({listing(name_of(name).lower() for name in own)})"
+        for term, own in rows.groupby(column, sort=False)["component"]
     )
+    return listing(said, 4, "; ")
 
 
 def finding(result: RefitResult, verdict: Verdict) -> str:
@@ -53,7 +55,7 @@ def finding(result: RefitResult, verdict: Verdict) -> str:
     if not len(cars):
         return f"{standing}. It has no standard car to set beside {theirs}'s."
     if not len(changed := cars[cars["changed"]]):
-        return f"{standing}, and no standard car's CPR differs from {theirs}'s by more than chance."
+        return f"{standing}. No standard car's CPR differs from {theirs}'s by more than chance."
     sides = {"higher" if ratio > 1 else "lower" for ratio in changed["ratio"]}
     return (
         f"{standing}. For {len(changed)} of {counted(len(cars), 'standard car')} its CPR is "
@@ -94,8 +96,10 @@ def verdict(result: RefitResult) -> Verdict:
     if said := faults or doubts:
         findings, advice_given = (" ".join(dict.fromkeys(texts)) for texts in zip(*said, strict=True))
         return Verdict(_SUBJECT, "failed" if faults else "judgement", findings, advice_given)
-    cars = "No protective feature points the wrong way beyond chance, and the records suffice for the everyday cars."
-    return Verdict(_SUBJECT, "passed", cars)
+    said_of_all = (
+        "The records suffice for the everyday cars, and no design feature points the wrong way beyond chance."
+    )
+    return Verdict(_SUBJECT, "passed", said_of_all)
 
 
 def _doubts(tables: Tables, significance: float) -> list[tuple[str, str]]:

@@ -21,8 +21,8 @@ SCALE = (
 )
 _KEYS = ["component", "term"]
 _TOLD = {"as expected": "lowers the odds", "wrong sign": "RAISES the odds"}
-#: These name terms for a figure to match up, and show none.
-_UNSHOWN = ("selection_path", "binned_residuals")
+#: These have a row per point of a figure, and no place among a component's tables.
+_DRAWN = ("selection_path", "selection_criteria", "binned_residuals", "calibration_curve", "roc")
 
 
 def effects_section(result: RefitResult) -> Section:
@@ -54,7 +54,7 @@ def coefficients_section(result: RefitResult, names: TermNames) -> Section:
     tables, theirs = result.tables(), model_name(result)
     comparison = tables.get("comparison", pd.DataFrame(columns=[*_KEYS, "published", "like_for_like"]))
     table = tables["coefficients"].merge(comparison[[*_KEYS, "published", "like_for_like"]], how="left")
-    blocks: list[Block] = [Text(SCALE)]
+    blocks: list[Block] = [Text(f"They are fitted by {fit_sections.method_text(result)}. {SCALE}")]
     if result.provenance.settings["terms"] != "extended":
         blocks.append(
             Text("These limits take cars as independent, as TWP-17's do. The CPRs' use the model's SE.")
@@ -70,7 +70,7 @@ def coefficients_section(result: RefitResult, names: TermNames) -> Section:
         headings |= (
             {"model_se": "Model's SE"} if (rows["model_se"] / rows["se"] - 1).abs().max() > 1e-3 else {}
         )
-        headings |= {"note": "Note"} if rows["note"].any() else {}
+        headings |= {"note": "Note"} if rows["note"].ne("").any() else {}
         blocks.append(Table(names.table(rows), f"{heading} model", headings, {"published": AS_PRINTED}, 500))
     if len(unestimated := tables.get("unestimated", pd.DataFrame())):
         headings = {"component": "Component", "term": "Term", "reason": "Why"}
@@ -98,10 +98,6 @@ def _notes(table: pd.DataFrame, result: RefitResult) -> list[str]:
         "added" if {key, (key[0], effects.get(key))} & added else notes.get(key, "")
         for key in table[_KEYS].itertuples(index=False, name=None)
     ]
-
-
-def in_words(tables: Tables, names: TermNames) -> dict[str, pd.DataFrame]:
-    return {key: table if key in _UNSHOWN else names.table(table) for key, table in tables.items()}
 
 
 def comparison_section(result: RefitResult, names: TermNames) -> Section | None:
@@ -137,17 +133,27 @@ def comparison_section(result: RefitResult, names: TermNames) -> Section | None:
     return Section(f"The coefficients beside {theirs}'s", blocks, "appendix")
 
 
+class _Rows(dict[str, pd.DataFrame]):
+    """One component's rows of each table, cut out when they are first asked for."""
+
+    def __init__(self, tables: Tables, component: str) -> None:
+        self._tables, self._component = tables, component
+
+    def __missing__(self, key: str) -> pd.DataFrame:
+        table = self._tables[key]
+        self[key] = table[table["component"].to_numpy() == self._component].drop(columns="component")
+        return self[key]
+
+
 def detail_sections(result: RefitResult, names: TermNames) -> list[Section]:
     tables, sections = result.tables(), []
-    worded = in_words(tables, names)
     errors = {"term": "Term", "code": "In tables.xlsx", "plain_se": "Plain", "cr3_se": "Clustered (CR3)"}
-    worded["coefficients"]["code"] = tables["coefficients"]["term"]
+    tables["coefficients"]["code"] = tables["coefficients"]["term"]
+    worded = {
+        key: names.table(table) for key, table in tables.items() if "component" in table and key not in _DRAWN
+    }
     for name in result.model.components:
-        own = {
-            key: table[table["component"] == name].drop(columns="component")
-            for key, table in worded.items()
-            if "component" in table
-        }
+        own = _Rows(worded, name)
         caption = "Standard errors. The saved model's are those behind every CPR's interval"
         blocks = fit_sections.detail(own, result)
         blocks.insert(
