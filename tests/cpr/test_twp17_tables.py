@@ -37,7 +37,8 @@ def test_the_published_models_tables_are_the_audits_recomputation(tables):
     }
     assert list(tables) == [f"table_{number}" for number in range(2, 13)]
     assert len(ours) == 2 * 66 + 5 + 4 + 6 + 10
-    assert ours == pytest.approx({key: audited[key] for key in ours}, rel=1e-9)
+    for key, value in ours.items():  # A limit is found by quadrature.
+        assert value == pytest.approx(audited[key], rel=1e-5 if "limit" in key[1] else 1e-9), key
 
 
 def test_printed_figures_that_do_not_reproduce_are_marked(tables):
@@ -74,7 +75,7 @@ def test_a_refits_table_2_is_its_standard_cars_for_any_lading(refitted):
         tankfit.release_probability(car="DOT-111", model=refitted, lading_group="D").tables()["cpr"].iloc[0]
     )
     assert (ours["lading"], ours["cpr"]) == ("lading group D", pytest.approx(theirs["cpr"]))
-    with pytest.raises(tankfit.InputError, match="lading is crude, which .* has no group for"):
+    with pytest.raises(tankfit.InputError, match=r"lading is crude, which .* has no group for"):
         tankfit.tables(refitted, lading="crude")
 
 

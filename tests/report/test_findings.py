@@ -47,7 +47,7 @@ def earlier(refitted, tmp_path_factory):
 @pytest.mark.parametrize("kind", ["refit", "validate", "update", "validate counts", "update counts"])
 def test_the_first_page_has_the_findings_and_calls_a_model_by_its_name(kind, recent, earlier, tmp_path):
     command, _, counts = kind.partition(" ")
-    options = {"refit": {}, "validate": {}, "update": {"allow_overlap": True}}[command]
+    options = {"refit": {"repeats": 0, "jobs": 1}, "validate": {}, "update": {"allow_overlap": True}}[command]
     options |= {"car": "DOT-111"} if counts else {}
     records = tankfit.write_counts(tmp_path / "counts.csv") if counts else recent[:900]
     result = getattr(tankfit, command)(records, model=earlier, **options)
