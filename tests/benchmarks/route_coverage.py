@@ -15,13 +15,14 @@ import pandas as pd
 
 import tankfit
 from tankfit.derailment.recipe import DerailmentRecipe
+from tankfit.risk.recipe import RiskRecipe
 from tests.benchmarks import route_simulator as simulator
 
 TRUE = simulator.Derailing((0.6, 0.9), (2.2, -1.2, -0.05, -0.3), 2.5)
-LENGTH, ENGINES, TRAINS, LIMIT, COUNTS = 60, 3, 150, 35, (1, 5, 15)
-CONSIST = np.array([None] * ENGINES + ["DOT-111"] * 27 + ["DOT-117J"] * 20 + [None] * 10)
+LENGTH, ENGINES, TRAINS, LIMIT, COUNTS = 43, 3, 150, 35, (1, 5, 15)
+CONSIST = np.array([None] * ENGINES + ["DOT-111"] * 20 + ["DOT-117J"] * 15 + [None] * 5)
 UPGRADED = np.where(CONSIST == "DOT-111", "DOT-117J", CONSIST)
-ROUTE = pd.DataFrame({"miles": 10.0, "train_speed": np.linspace(12, 55, 30), "train_derailment_rate": 1e-6})
+ROUTE = pd.DataFrame({"miles": 10.0, "train_speed": np.linspace(12, 55, 12), "train_derailment_rate": 1e-6})
 MIDPOINTS = np.array([0.025, 0.125, 0.35, 0.65, 0.9])
 RISK = """
 interval.draws = 1000
@@ -80,7 +81,7 @@ def estimated(model, rng):
 
 def intervals(model, fit, risk_recipe, seed):
     shared = {"model": model, "derailments": fit, "cause": "all", "length": LENGTH, "seed": seed}
-    cars, options = {"DOT-111": "4-30", "DOT-117J": "31-50"}, [{"car": "DOT-117J"}, {"speed_limit": LIMIT}]
+    cars, options = {"DOT-111": "4-23", "DOT-117J": "24-38"}, [{"car": "DOT-117J"}, {"speed_limit": LIMIT}]
     tables = tankfit.train_releases(cars=cars, route=ROUTE, trains=TRAINS, compare=options, **shared).tables()
     risk = tankfit.route_risk(ROUTE.assign(density=100), recipe=risk_recipe, **shared).tables()["risk"]
     totals, route = tables["route_totals"], tables["route"]
@@ -98,11 +99,12 @@ if __name__ == "__main__":
     quick = DerailmentRecipe.load().changed(replicates=19, railroads="all").model_copy(update={"causes": {}})
     true = pd.Series(truth(published))
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "risk.toml")).write_text(RISK + "capacity = 12000\n")
+        (path := Path(folder, "risk.toml")).write_text(RISK)
+        plan = RiskRecipe.load(path)
         for seed in range(studies):
             rng = np.random.default_rng([seed, reports])
             fit = tankfit.fit_derailments(simulator.accident_reports(rng, reports, TRUE), recipe=quick)
-            found.append(intervals(estimated(published, rng), fit, path, seed))
+            found.append(intervals(estimated(published, rng), fit, plan, seed))
     lower, upper = np.array(found).transpose(2, 0, 1)
     table = pd.DataFrame(
         {

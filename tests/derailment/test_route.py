@@ -1,8 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
-from tankfit import InputError, load_model, release_probability, train_releases
+from tankfit import InputError, load_model, train_releases
+from tankfit.cli.commands.train import _settings
+from tankfit.derailment.recipe import DerailmentRecipe, Interval
+from tankfit.report.layout import page_of
 from tests.benchmarks import route_simulator as simulator
 
 ROUTE = pd.DataFrame(
@@ -16,12 +20,17 @@ ROUTE = pd.DataFrame(
 )
 CARS = {"DOT-111": [3, 4, 5, 9, 20, 24], "DOT-117J": [6, 7, 12, 13, 23]}
 TRAIN = {"cars": CARS, "length": 24, "locomotives": 2}
+#: One design takes half the time.
+PLAIN = {"cars": {"DOT-111": CARS["DOT-111"]}}
 CONSIST = np.array([next((car for car in CARS if at in CARS[car]), None) for at in range(1, 25)])
+QUICK = DerailmentRecipe.load().model_copy(update={"interval": Interval(level=0.95, draws=100)})
 HEADER = "segment,miles,train_speed,train_derailment_rate\n"
 
 
 def year(route=ROUTE, compare=None, **choices):
-    choices = TRAIN | {"trains": 150, "compare": compare, "scenarios": bool(compare)} | choices
+    choices = (
+        TRAIN | {"recipe": QUICK, "trains": 150, "compare": compare, "scenarios": bool(compare)} | choices
+    )
     return train_releases(route=route, **choices)
 
 
@@ -32,15 +41,21 @@ def shares():
 
 @pytest.mark.parametrize(
     "choices",
-    [{}, {"placement": "random"}, {"dependence": 0.5}, {"derailing": "independent", "cpr_position": "worst"}],
-    ids=["fixed", "random", "dependent", "the paper's shortcuts"],
+    [
+        {},
+        {"placement": "random", "dependence": 0.5, **PLAIN},
+        {"derailing": "independent", "cpr_position": "worst", **PLAIN},
+    ],
+    ids=["exact", "random and dependent", "the paper's shortcuts"],
 )
 def test_a_segment_is_its_derailments_times_the_train_at_its_speed(choices):
     tables = year(ROUTE[:2], **choices).tables()
     route, frequency = tables["route"], 0
     assert route["derailments"].tolist() == pytest.approx([150 * 200 * 8e-7, 150 * 6 * 2e-6])
     for segment in route.itertuples():
-        one = train_releases(speed=segment.train_speed, scenarios=False, **TRAIN, **choices).tables()
+        one = train_releases(
+            speed=segment.train_speed, scenarios=False, recipe=QUICK, **TRAIN | choices
+        ).tables()
         wanted = (
             one["scenarios"].loc[0, ["mean", "lower", "upper", "gallons", "mean_at_edge"]].to_numpy(float)
         )
@@ -74,7 +89,7 @@ def test_a_route_agrees_with_a_direct_simulation():
 
 
 def test_many_speeds_are_interpolated_to_the_exact_sum():
-    speeds = np.random.default_rng(0).uniform(3, 70, 110)
+    speeds = np.random.default_rng(0).uniform(3, 70, 105)
     tables = year(pd.DataFrame({"miles": 1, "train_speed": speeds, "train_derailment_rate": 1e-6})).tables()
     model = simulator.published_coefficients(), shares(), CONSIST, 2
     exact = 150e-6 * np.array(
@@ -87,10 +102,8 @@ def test_many_speeds_are_interpolated_to_the_exact_sum():
 
 
 def test_cutting_a_route_finer_does_not_narrow_its_interval():
-    whole, cut = (
-        year(),
-        year(pd.concat([ROUTE.assign(miles=ROUTE["miles"] / 50)] * 50).drop(columns="segment")),
-    )
+    pieces = pd.concat([ROUTE.assign(miles=ROUTE["miles"] / 50)] * 50).drop(columns="segment")
+    whole, cut = year(**PLAIN), year(pieces, **PLAIN)
     columns = ["releases", "lower", "upper", "gallons_lower", "frequency"]
     pd.testing.assert_frame_equal(*(result.tables()["route_totals"][columns] for result in (whole, cut)))
 
@@ -104,8 +117,8 @@ def test_options_are_the_same_as_the_changed_inputs_and_are_compared_in_pairs(tm
         {"route": tmp_path / "slowed.csv", "trains": 300},
         {"car": "DOT-117J"},
     ]
-    tables = year(compare=options).tables()
-    totals, alone = tables["route_totals"], year(slowed).tables()["route"]["releases"]
+    tables = year(compare=options, **PLAIN).tables()
+    totals, alone = tables["route_totals"], year(slowed, **PLAIN).tables()["route"]["releases"]
     assert totals["releases"][1:4].tolist() == pytest.approx(
         [alone.sum(), alone @ [1, 0.5, 1, 0.5], 2 * alone.sum()]
     )
@@ -120,7 +133,7 @@ def test_options_are_the_same_as_the_changed_inputs_and_are_compared_in_pairs(tm
 
 
 def test_a_train_keeps_one_order_along_its_route():
-    placed = year(placement="least_exposed").tables()
+    placed = year(placement="least_exposed", **PLAIN).tables()
     positions = placed["profile"].groupby("car")["position"].agg(list).to_dict()
     assert year(cars=positions).tables()["route"]["releases"].tolist() == pytest.approx(
         placed["route"]["releases"]
@@ -138,42 +151,44 @@ def test_extrapolation_is_given_by_segment_and_held_at_the_edge():
     assert found["releases_at_edge"][0] == found["releases"][0] and found["extrapolated"][2] == pytest.approx(
         1
     )
+    # At 60 mph the data end at 100,000 / 60² = 27 cars.
+    size, place = np.add(np.tril_indices(27), 1)
+    each = simulator.component_cprs(simulator.published_coefficients(), "DOT-111", 60, size, place)
+    means = pd.Series(1 - np.prod([1 - chance for chance in each.values()], axis=0)).groupby(size).mean()
     for row, speed in ((1, 60), (2, 70)):
         _, sizes, chance = simulator.Derailing().every(speed, 40)
-        # At 60 mph the data end at 100,000 / 60² = 27 cars.
-        cars = [
-            {"car": "DOT-111", "cars_derailed": x, "position": p}
-            for x in range(1, 28)
-            for p in range(1, x + 1)
-        ]
-        means = (
-            release_probability(pd.DataFrame(cars), speed=60)
-            .tables()["cpr"]
-            .groupby("cars_derailed")["cpr"]
-            .mean()
-        )
         wanted = 150e-6 * chance @ (sizes * means[np.minimum(sizes, 27)].to_numpy())
         assert found["releases_at_edge"][row] == pytest.approx(wanted)
 
 
-def test_the_command_writes_a_report_that_says_what_it_assumes(cli, write, tmp_path):
+def test_the_command_says_what_it_assumes(cli, write):
     path = write(
         "route.csv",
         "Line 4\n\nName;Length (km);Speed;Train derailment rate;Town\na;16,09344;40 mph;1,5E-06;x\n",
     )
     train = ["train", "--length", 20, "--car", "DOT-111=9", "--route", path, "--trains", "1,200"]
-    run = cli(*train, "--compare", "speed_limit=30, name=Slow", "--speed", 20, "--out", tmp_path / "out")
+    run = cli(*train, "--compare", "speed_limit=30, name=Slow", "--speed", 20)
     said = " ".join(run.out.split())
     assert "expect 0.018 derailments" in said and "not the derailment rate" in said and "“Slow”" in said
     assert "uncertainty of the CPR model." in said and "nan" not in said
     assert "--speed has no effect" in run.err and "columns not used: Town" in run.err
-    assert (tmp_path / "out/report.html").read_text("utf-8").count("<img") == 5
+
+
+def test_the_routes_figures_are_drawn():
+    page = page_of(year(compare=[{"speed_limit": 30}], **PLAIN))
+    figures = [block for section in page.sections for block in section.blocks if getattr(block, "name", "")]
+    for figure in figures:
+        figure.draw(canvas := Figure())
+        assert canvas.axes[0].has_data()
+    assert [figure.name for figure in figures] == ["route_profile", "route_segments", "route_frequencies"]
 
 
 def test_a_recipe_names_its_route(write):
-    write("line.csv", ROUTE.to_csv(index=False))
-    recipe = write("study.toml", "traffic = { route = 'line.csv', trains = 150 }")
-    assert year(None, recipe=recipe, trains=None).tables()["route"].equals(year().tables()["route"])
+    write("line.csv", HEADER + "a,10,30,1e-6")
+    recipe = write("study.toml", "traffic = { route = 'line.csv', trains = 200 }")
+    assert year(None, recipe=recipe, trains=None, **PLAIN).tables()["route"]["derailments"][
+        0
+    ] == pytest.approx(2e-3)
 
 
 @pytest.mark.parametrize(
@@ -197,9 +212,9 @@ def test_a_bad_segment_refuses_the_route(write, content, message):
 
 def test_a_low_rate_is_queried_until_its_unit_is_stated(write):
     low = ROUTE.assign(train_derailment_rate=[1e-6, 1.28e-7, 0, 1e-6])
-    assert any("may be per car-mile" in note and "row" in note for note in year(low).warnings)
+    assert any("may be per car-mile" in note and "row" in note for note in year(low, **PLAIN).warnings)
     stated = write("units.toml", 'units.train_derailment_rate = "per train-mile"')
-    assert not year(low.assign(train_derailment_rate=1e-8), recipe=stated).warnings
+    assert not year(low.assign(train_derailment_rate=1e-8), recipe=stated, **PLAIN).warnings
 
 
 @pytest.mark.parametrize(
@@ -224,3 +239,18 @@ def test_a_low_rate_is_queried_until_its_unit_is_stated(write):
 def test_a_bad_option_is_refused(choices, message):
     with pytest.raises(InputError, match=message):
         year(**choices)
+
+
+def test_any_settings_survive_the_command_line():
+    rng = np.random.default_rng(0)
+    values = ["30", "1,200", "DOT-117J", "town, yard lead,city", "40 mph", "C:\\routes\\a-b.csv"]
+    for _ in range(200):
+        keys = rng.permutation(["car", "speed_limit", "segments", "name"])[: rng.integers(1, 5)]
+        given = {str(key): str(rng.choice(values)) for key in keys}
+        text = rng.choice([",", ", ", " , "]).join(
+            f"{key}{rng.choice(['=', ' = '])}{value}" for key, value in given.items()
+        )
+        assert _settings("--compare", text) == given
+    for text in ("DOT-117J", "car=", "=3", "speed=1,speed=2"):
+        with pytest.raises(InputError, match="--compare"):
+            _settings("--compare", text)

@@ -206,6 +206,11 @@ def test_a_consists_faults_name_their_row(cli, write, row, message):
     assert run.status == 2 and message in run.err
 
 
+def test_a_format_2_fit_loads_whole():
+    path = Path(__file__).parents[1] / "fixtures" / "derailment-2.json"
+    assert json.loads(load_derailments(path).to_json()) == json.loads(path.read_text("utf-8"))
+
+
 def test_a_format_1_fit_loads_whole_and_gives_what_it_gave():
     path = Path(__file__).parents[1] / "fixtures" / "derailment-1.json"
     assert json.loads(load_derailments(path).to_json()) == json.loads(path.read_text("utf-8"))

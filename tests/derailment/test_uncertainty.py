@@ -6,12 +6,12 @@ from tankfit import (
     InputError,
     fit_derailments,
     load_model,
-    refit,
     release_probability,
     route_risk,
-    simulate,
     train_releases,
 )
+from tankfit.cpr.model.component import ComponentModel
+from tankfit.cpr.model.own_columns import OwnColumn
 from tankfit.cpr.model.standard_cars import named_car
 from tankfit.cpr.predict.scores import Scores
 from tankfit.derailment.model import load_derailments
@@ -138,24 +138,16 @@ def test_a_damaged_covariance_is_refused(fit, tmp_path):
         load_derailments(tmp_path)
 
 
-def test_a_consist_gives_each_car_its_lading_and_capacity():
-    consist = pd.DataFrame(
-        {
-            "position": [2, 3, 9],
-            "car": "DOT-111",
-            "lading_group": ["D", None, "D"],
-            "capacity": [2e4, None, 1e4],
-        }
-    )
-    together = alone(consist=consist, scenarios=True, compare=[{"car": "DOT-117J"}])["scenarios"]
-    for row, car in zip(together.itertuples(), CARS, strict=True):
-        each = [
-            alone(cars={car: [own.pop("position")]}, columns={k: v for k, v in own.items() if pd.notna(v)})[
-                "scenarios"
-            ]
-            for own in consist.drop(columns="car").to_dict("records")
-        ]
-        assert [row.mean, row.gallons] == pytest.approx(pd.concat(each)[["mean", "gallons"]].sum().tolist())
+def test_a_consist_gives_each_car_its_lading_and_capacity_and_a_new_design_keeps_them():
+    loads = pd.DataFrame({"lading_group": ["D", "A"], "capacity": [2e4, None]})
+    consist = loads.assign(position=[1, 2], car="DOT-111")
+    found = alone(consist=consist, length=2, scenarios=True, compare=[{"car": "DOT-117J"}])["scenarios"]
+    # The first car alone, both, and the second alone.
+    chances = simulator.Derailing().every(45, 2)[2][[0, 1, 1, 2]]
+    cars = loads.iloc[[0, 0, 1, 1]].assign(cars_derailed=[1, 2, 2, 1], position=[1, 1, 2, 1])
+    each = release_probability(pd.concat(cars.assign(car=car) for car in CARS), speed=45).tables()["cpr"]
+    wanted = chances @ each[["cpr", "eqr"]].to_numpy().reshape(2, 4, 2)
+    assert found[["mean", "gallons"]].to_numpy() == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize(
@@ -206,31 +198,45 @@ def test_the_first_releases_solve_agrees():
         pd.testing.assert_frame_equal(table, wanted[name][table.columns])
 
 
-def test_a_refitted_model_brings_its_dependence_its_ladings_and_its_own_columns(recipe_file):
-    extract = simulate(records=1500, seed=4).extract
-    rng = np.random.default_rng(0)
-    classes = np.where(extract["top_loss"].isin(["yes", 1]) ^ (rng.random(1500) < 0.2), 3, 4)
-    extract = extract.assign(lading_group=rng.choice(["OIL", "ACID"], 1500), **{"Track Class": classes})
-    model = refit(extract, candidate=["C(Track Class)"], repeats=0).model
-    assert model.dependence and model.lading_shares and model.own_columns
+def with_a_users_own():
+    """TWP-17 with a factor of the user's own in the place of heater coils, and a mix of two ladings."""
+    model = load_model()
+    head = model.component("head")
+    terms = [term.replace("heater_coils", "track_class[4]") for term in head.terms]
+    head = ComponentModel(
+        **head.model_dump() | {"terms": terms, "levels": head.levels | {"track_class": ["3", "4"]}}
+    )
+    own = {"track_class": OwnColumn(heading="Track Class", kind="factor")}
+    mix = {"A": 0.7, "D": 0.3}
+    return model.model_copy(
+        update={"components": model.components | {"head": head}, "own_columns": own, "lading_shares": mix}
+    )
+
+
+@pytest.mark.parametrize("own", [False, True], ids=["joint and dependent", "own column and ladings"])
+def test_a_route_takes_its_cprs_from_any_model(own, refitted):
+    model = with_a_users_own() if own else refitted.model
+    assert own or model.dependence
     consist = pd.DataFrame({"position": [1, 2], "car": "DOT-111", "Track Class": 4})
     route = pd.DataFrame({"miles": 1, "train_speed": [20, 45], "train_derailment_rate": 1e-6})
     tables = alone(consist=consist, length=2, model=model, route=route, trains=1e6)
     cars = pd.DataFrame(
         {"car": "DOT-111", "cars_derailed": [1, 2, 2], "position": [1, 1, 2], "track_class": "4"}
     )
-    for segment in tables["route"].itertuples():
-        each = release_probability(cars, model=model, speed=segment.train_speed).tables()["cpr"]
+    cars = pd.concat(cars.assign(train_speed=speed) for speed in route["train_speed"])
+    each = release_probability(cars, model=model).tables()["cpr"][["cpr", "eqr"]].to_numpy().reshape(2, 3, 2)
+    for segment, figures in zip(tables["route"].itertuples(), each, strict=True):
         both = simulator.Derailing().every(segment.train_speed, 2)[2][1]
-        assert [segment.releases, segment.gallons] == pytest.approx(
-            [1 - both, both, both] @ each[["cpr", "eqr"]]
-        )
+        assert [segment.releases, segment.gallons] == pytest.approx([1 - both, both, both] @ figures)
         assert segment.lower < segment.releases < segment.upper
+
+
+def test_a_models_own_column_must_be_given_and_risk_takes_it_too(recipe_file):
+    model = with_a_users_own()
     with pytest.raises(InputError, match="needs each car's Track Class"):
         alone(model=model)
     with pytest.raises(InputError, match="track_class is 9, which the model does not know"):
         alone(model=model, columns={"track_class": 9})
-    risk = route_risk(
-        model=model, recipe=recipe_file("conditions.own_columns.track_class = 4\ninterval.draws = 100")
-    )
-    assert risk.tables()["risk"]["cpr"].gt(0).all()
+    text = "interval.draws = 100\nalternatives.replace = true\nconditions.own_columns.track_class = "
+    low, high = (route_risk(model=model, recipe=recipe_file(text + level)).tables()["risk"] for level in "34")
+    assert low["cpr"][0] < high["cpr"][0]

@@ -99,6 +99,7 @@ class Outlook:
             **self._limits(_change(self.releases, baseline.releases)[1:], "change_"),
             **self._estimate("gallons", self.gallons),
             mean_at_edge=self.releases[0] * self._share(beyond.at_edge),
+            capacity=setup.holding.sum() / setup.counts.sum(),
             interval_holds=self.sources,
             lading=listing(dict.fromkeys(map(self.scorer.lading, setup.designs))),
         )

@@ -21,8 +21,8 @@ from tankfit.derailment.trains.speeds import chebyshev_nodes, polynomial
 _ANCHORS = chebyshev_nodes(1, 90, 5)
 #: The place in a long string from which impact opportunity rises no further.
 FULLY_EXPOSED = 7
-#: The designs whose scores are kept. A consist may describe every car differently.
-_KEPT = 8
+#: How many results are kept, of those that take megabytes and of the others. A consist may have many designs.
+_LARGE, _SMALL = 24, 128
 
 
 @dataclass(frozen=True)
@@ -49,11 +49,11 @@ class Scorer:
 
     def __init__(self, model: CprModel, draws: int = 1000, seed: int = 0) -> None:
         self.model, self.count, self.seed = model, draws, seed
-        self._anchored = lru_cache(_KEPT)(self._anchor)
-        self._tables = lru_cache(_KEPT)(self._tabulate)
-        self._means = lru_cache(_KEPT)(self._average)
-        self._drawn = lru_cache(_KEPT)(self._draw)
-        self._outside = lru_cache(_KEPT)(self._flag)
+        self._anchored = lru_cache(_SMALL)(self._anchor)
+        self._tables = lru_cache(_LARGE // 2)(self._tabulate)
+        self._means = lru_cache(_SMALL)(self._average)
+        self._drawn = lru_cache(_LARGE)(self._draw)
+        self._outside = lru_cache(_SMALL)(self._flag)
         self._shares = lru_cache(self._draw_shares)
         self._remarks = cache(self._one)
 
@@ -152,7 +152,8 @@ class Scorer:
                 if not np.isneginf(values).all()
             }
             exact = all(np.abs(through @ own[1:] - own[0]).max() < 1e-8 for own in logits.values())
-            anchored.append((scores, {name: own[1:] for name, own in logits.items()}) if exact else None)
+            combiner = Scores(self.model, scores.cars[:1].copy(), recorded=True)
+            anchored.append((combiner, {name: own[1:] for name, own in logits.items()}) if exact else None)
         return anchored
 
     def drawn(self, design: Design, speeds: np.ndarray, sizes: np.ndarray, places: np.ndarray) -> np.ndarray:

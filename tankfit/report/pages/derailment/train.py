@@ -104,7 +104,7 @@ def _findings(result: TrainReleases, on_route: bool) -> list[str]:
     scenarios = result.tables()["scenarios"]
     train = scenarios.iloc[0]
     where = "somewhere on the route" if on_route else f"at {train['speed']:g} mph"
-    losing = "" if np.isnan(train["gallons"]) else f", losing {parts.rough(train['gallons'])} gallons"
+    losing = parts.losing(train["gallons"], train["capacity"])
     texts = [
         f"A train of {train['length']} vehicles derails {where} (cause group {train['cause']}). Its tank cars, "
         f"{train['cars']}, are {_PLACEMENTS[train['placement']]}. On average {train['mean_derailed']:.2f} of them "

@@ -13,13 +13,25 @@ from tankfit.results import Result
 MOST_BANDS = 4
 
 
+def rounded(value: float) -> float:
+    return float(f"{value:.3g}")
+
+
 def rough(value: float) -> str:
     """Three significant digits, without an exponent."""
     if np.isnan(value):
         return "–"
     if value >= 1000:
-        return f"{float(f'{value:.3g}'):,.0f}"
+        return f"{rounded(value):,.0f}"
     return np.format_float_positional(value, precision=3, fractional=False, trim="-")
+
+
+def losing(gallons: float, capacity: float) -> str:
+    return (
+        ""
+        if np.isnan(gallons)
+        else f", losing {rough(gallons)} gallons from cars that hold {rough(capacity)}"
+    )
 
 
 def level(result: Result) -> str:
@@ -35,7 +47,7 @@ def spans(rows: pd.DataFrame, prefix: str, shown: Callable[[float], str] = rough
 def _percent(change: float) -> str:
     if abs(change) < 5e-5:
         return "0%"
-    return f"{change:+.0%}" if abs(change) >= 0.1 else f"{100 * change:+.2g}%"
+    return f"{change:+.0%}" if abs(change) >= 0.1 else f"{100 * change:+#.2g}%"
 
 
 def changes(rows: pd.DataFrame, name: str = "change") -> list[str]:
@@ -65,15 +77,14 @@ def held(result: Result) -> Text:
     sources = scenarios["interval_holds"].unique()
     left = [
         *["the derailment rates"] * ("route" in result.frames),
-        *["the derailment model, for which no covariance is known"] * ("derailment" not in " ".join(sources)),
+        *["the derailment model (it has no covariance)"] * ("derailment" not in " ".join(sources)),
         *["the dependence α"] * bool(scenarios["alpha"].any()),
-        "any error in the models' form",
     ]
     paired = " Changes come from paired draws." * (len(scenarios) > 1)
     return Text(
-        f"The {level(result)} intervals hold the uncertainty of {listing(sources, separator=', or of ')}. The CPR "
-        f"model's comes from {result.provenance.settings['intervals']}; for gallons, also from its mean "
-        f"quantities lost. They leave out {listing(left, separator='; ')}.{paired}",
+        f"The {level(result)} intervals hold the uncertainty of {listing(sources, separator=', or of ')}. They "
+        f"leave out {listing(left)}{' and ' * bool(left)}any error in the models' form. The CPR's comes from "
+        f"{result.provenance.settings['intervals']}. Gallons add that of the mean quantities lost.{paired}",
         "aside",
     )
 

@@ -24,7 +24,7 @@ def findings(result: Result) -> list[Text | Table]:
     tables = result.tables()
     totals, train = tables["route_totals"], tables["scenarios"].iloc[0]
     year = totals.iloc[0]
-    losing = "" if np.isnan(year["gallons"]) else f", losing {rough(year['gallons'])} gallons"
+    losing = parts.losing(year["gallons"], train["capacity"])
     texts = [
         f"At {year['trains']:,g} trains a year over {year['miles']:,.1f} miles, with {train['cars']} in each, expect "
         f"{rough(year['derailments'])} derailments and {rough(year['releases'])} tank cars releasing a year "
@@ -35,13 +35,15 @@ def findings(result: Result) -> list[Text | Table]:
     ]
     table = Table(
         totals.assign(
-            limits=parts.spans(totals, ""), change=parts.changes(totals), gallons=totals["gallons"].map(rough)
+            limits=parts.spans(totals, ""),
+            change=parts.changes(totals),
+            gallons=totals["gallons"].map(parts.rounded),
         ),
         "A year on the route",
         {"scenario": "Scenario", "releases": "Releases", "limits": f"{parts.level(result)} interval"}
         | {"change": "Change", "gallons": "Gallons", "return_period": "Any release: once in (years)"}
         | {"extrapolated": "Extrapolated"},
-        {"releases": "#.3g", "return_period": ",.1f", "extrapolated": ".0%"},
+        {"releases": "#.3g", "gallons": ",.10g", "return_period": ",.1f", "extrapolated": ".0%"},
         most_rows=101,
     )
     return [
