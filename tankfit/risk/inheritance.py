@@ -88,7 +88,9 @@ def without_outlived(recipe: RiskRecipe, path: Path) -> tuple[RiskRecipe, Outliv
     leftovers = {
         key: lading for key in _OF_THE_LADING if (lading := heir.other_lading(tuple(key.split("."))))
     }
-    return heir.recipe, Outlived(tuple(notes), leftovers, areas_of)
+    return heir.recipe, Outlived(
+        tuple(notes), leftovers, areas_of, heir.recipe.baseline.capacity != recipe.baseline.capacity
+    )
 
 
 class _Heir:

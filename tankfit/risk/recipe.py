@@ -193,6 +193,8 @@ class Outlived:
     leftovers: dict[str, str] = field(default_factory=dict)
     #: The lading of the exposure areas, if it is another.
     areas_of: str = ""
+    #: Whether the baseline's capacity was computed.
+    resized: bool = False
 
 
 class RiskRecipe(Recipe):

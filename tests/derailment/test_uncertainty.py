@@ -215,8 +215,9 @@ def with_a_users_own():
 
 @pytest.mark.parametrize("own", [False, True], ids=["joint and dependent", "own column and ladings"])
 def test_a_route_takes_its_cprs_from_any_model(own, refitted):
-    model = with_a_users_own() if own else refitted.model
-    assert own or model.dependence
+    joint = refitted.model.joint.model_copy(update={"dependence": 3.0})
+    model = with_a_users_own() if own else refitted.model.model_copy(update={"joint": joint})
+    assert own or model.dependence == 3
     consist = pd.DataFrame({"position": [1, 2], "car": "DOT-111", "Track Class": 4})
     route = pd.DataFrame({"miles": 1, "train_speed": [20, 45], "train_derailment_rate": 1e-6})
     tables = alone(consist=consist, length=2, model=model, route=route, trains=1e6)

@@ -33,6 +33,7 @@ def test_a_dot_111_for_crude_oil_inherits_none_of_chlorines_figures(recipe):
     assert tables["risk"]["cpr"].tolist() == pytest.approx(cprs.tolist())
     assert tables["risk"]["reduction_percent"][1] == pytest.approx(84, abs=1)
     assert tables["cars"]["capacity"].between(28_000, 31_000).all()
+    assert set(tables["cars"]["capacity_source"]) == {"model"}
     assert tables["risk"]["people_affected"].isna().all() and not len(tables["fn_curve"])
     assert tables["segments"]["people_affected"].isna().all() and tables["segments"]["share"][0] > 0.9
     assert "nan" not in " ".join(block.text for block in page_of(result).summary if hasattr(block, "text"))

@@ -65,8 +65,8 @@ def _limits(tables: dict[str, pd.DataFrame]) -> list[str]:
         )
     if train["cause"].lower() != "all":
         texts.append(
-            f"Every derailment is taken to be as severe as one of cause group {train['cause']}. If the rates count "
-            "all causes, fit those with `tankfit derailment`, and add --derailments and --cause all."
+            f"Every derailment is taken to be as severe as one of cause group {train['cause']}, whatever the rates "
+            "count. For another cause, or all, fit it with `tankfit derailment` and add --derailments and --cause."
         )
     return texts
 
@@ -181,14 +181,13 @@ def _segments(result: Result) -> list[Block]:
                 "train_speed": "Speed (mph)",
                 "derailments": "Derailments",
             }
-            | {"releases": "Releases", "limits": f"{parts.level(result)} interval", "share": "Share"}
+            | {"releases": "Releases", "limits": f"{parts.level(result)} interval"}
             | {"gallons": "Gallons", "extrapolated": "Extrapolated", "releases_at_edge": "Held at the edge"},
             dict.fromkeys(["derailments", "releases", "releases_at_edge"], "#.3g")
             | {
                 "miles": ",.1f",
                 "train_speed": ".3g",
-                "share": ".1%",
-                "gallons": ",.1f",
+                "gallons": ",.0f",
                 "extrapolated": ".0%",
             },
         ),

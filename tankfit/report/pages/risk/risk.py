@@ -83,7 +83,8 @@ def _alternative(result: RiskResult, car: Any) -> str:
         text = f"With the car “{car.design}”, there are {_rough(car.release_rate)} releases a year"
     if np.isnan(car.reduction_percent):
         return f"{text}."
-    text += f": {abs(car.reduction_percent):.0f}% {'fewer' if car.reduction_percent >= 0 else 'more'}"
+    text += ". The people affected are " if result.recipe.outlived.areas_of else ": "
+    text += f"{abs(car.reduction_percent):.0f}% {'fewer' if car.reduction_percent >= 0 else 'more'}"
     if not np.isnan(car.reduction_percent_lower):
         text += (
             f" (a reduction of {car.reduction_percent_lower:.0f}% to {car.reduction_percent_upper:.0f}%, with "
@@ -105,10 +106,8 @@ def _intervals(result: RiskResult) -> list[Table]:
         for name in ("cpr", "release_rate", "people_affected")
     }
     parts = listing(result.derailment_parts, separator=" and ")
-    caption = (
-        f"{result.recipe.interval.level:.0%} intervals, from the uncertainty of {result.provenance.model.name}'s "
-        + (f"coefficients and the derailment model's {parts}" if parts else "coefficients alone")
-    )
+    caption = f"{result.recipe.interval.level:.0%} intervals, from {result.provenance.settings['intervals']}"
+    caption += f"; and from the derailment model's {parts}" * bool(parts)
     headings = {"design": "Car", "cpr": "CPR"} | {name: _TOTALS[name] for name in spans if name in _TOTALS}
     return [Table(rows.assign(**spans), caption, headings)]
 
