@@ -46,9 +46,7 @@ def errors(case, drawn):
     tables = tankfit.train_releases(recipe=case, scenarios=False).tables()
     mean = np.quantile(drawn @ np.arange(drawn.shape[1]), [0.025, 0.975])
     tail = np.quantile(np.cumsum(drawn[:, ::-1], axis=1)[:, ::-1], [0.025, 0.975], axis=0).T
-    off = np.abs(tables["distribution"][["at_least_lower", "at_least_upper"]].to_numpy() / tail - 1).max(
-        axis=1
-    )
+    off = np.abs(tables["distribution"][["at_least_lower", "at_least_upper"]].to_numpy() / tail - 1)
     chance = tables["distribution"]["at_least"]
     of_mean = np.abs(tables["scenarios"].loc[0, ["lower", "upper"]] / mean - 1).max()
     return of_mean, off[chance > 0.01].max(), off[chance > RARE, 1].max()
