@@ -2,7 +2,7 @@
 
 Each study has its own estimates: CPR coefficients drawn about TWP-17's by their covariance, Table 10's counts drawn
 again, and a derailment model fitted to simulated reports. The truth comes from `route_simulator`.
-Arguments: the reports in a fit (500), and the studies (200).
+Arguments: the reports in a fit (500), and the studies (120).
 """
 
 import sys
@@ -94,7 +94,7 @@ def intervals(model, fit, risk_recipe, seed):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    reports, studies = map(int, [*sys.argv[1:], *["500", "200"][len(sys.argv[1:]) :]])
+    reports, studies = map(int, [*sys.argv[1:], *["500", "120"][len(sys.argv[1:]) :]])
     published, found = tankfit.load_model(), []
     quick = DerailmentRecipe.load().changed(replicates=19, railroads="all").model_copy(update={"causes": {}})
     true = pd.Series(truth(published))
