@@ -1,5 +1,6 @@
 """The command line. Nothing heavy is imported until a command runs, so help is immediate."""
 
+import gc
 import os
 import sys
 from itertools import chain
@@ -48,6 +49,10 @@ def build_app() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. The exit status is 0 when done, 2 when the input is refused, and 1 otherwise."""
+    if (
+        arguments is None
+    ):  # The process is ours. Imports and plots make objects that Python would scan over and over.
+        gc.set_threshold(50_000)
     try:
         with guarded():
             # typer would expand a formula's * on Windows. The reader expands the wildcards of files itself.

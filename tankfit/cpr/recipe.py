@@ -62,6 +62,8 @@ class Refitting(Section):
     weights: bool
     flic: bool
     repeats: int = Field(ge=0, le=100)
+    lambdas: int = Field(ge=2, le=1000)
+    lambda_ratio: float = Field(gt=0, lt=1)
     most_unknown: Share
     fewest_accidents: int = Field(ge=2)
     widest_interval: float = Field(gt=1)

@@ -23,6 +23,7 @@ _STYLE: dict[Any, Any] = {
     "axes.titlesize": 10,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # Left to itself, Matplotlib measures the whole axes to place a title.
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -71,14 +72,19 @@ class Canvas(matplotlib.figure.Figure):
             super().savefig(*arguments, **options)
 
     def image(self, kind: str, **options: Any) -> bytes:
-        """The content of an image file."""
+        """The content of an image file. The layout is then fixed, which spares `savefig` a trial drawing."""
+        if isinstance(layout := self.get_layout_engine(), ConstrainedLayoutEngine):
+            with _styled():
+                layout.execute(self)
+        self.set_layout_engine(None)
         content = io.BytesIO()
         self.savefig(content, format=kind, **options)
         return content.getvalue()
 
     def _repr_png_(self) -> bytes:
         # Until pyplot has been used, a notebook does not know how to show a figure.
-        return self.image("png", dpi=100)
+        self.savefig(content := io.BytesIO(), format="png", dpi=100)
+        return content.getvalue()
 
 
 def _plain_log_labels(axis: Any) -> None:

@@ -45,9 +45,7 @@ class Pictures:
     def _image(self, figure: Figure, kind: str, **options: Any) -> bytes:
         if figure not in self._canvases:
             self._canvases[figure] = drawn(figure, self._synthetic)
-        content = self._canvases[figure].image(kind, **options)
-        self._canvases[figure].set_layout_engine(None)
-        return content
+        return self._canvases[figure].image(kind, **options)
 
 
 def svg(figure: Figure) -> bytes:
@@ -61,6 +59,22 @@ def panels(canvas: Any, count: int, across: int = 2, **options: Any) -> list[Any
     for spare in grid[count:]:
         spare.remove()
     return grid[:count]
+
+
+def plain_panels(canvas: Any, count: int) -> list[Any]:
+    """`panels` for numbers on both axes and a legend below. Fixed margins take a third of the time of measured ones."""
+    width, height = canvas.get_size_inches()
+    top = canvas.get_layout_engine().get()["rect"][3] * height - 0.27
+    canvas.set_layout_engine(None)
+    across, down = min(count, 2), (count + 1) // 2
+    inner = (width - 0.9 - 0.9 * (across - 1)) / across, (top - 0.82 - 0.75 * (down - 1)) / down
+    margins = {"left": 0.78 / width, "right": 1 - 0.12 / width, "bottom": 0.82 / height, "top": top / height}
+    grid = panels(canvas, count, gridspec_kw=margins | {"wspace": 0.9 / inner[0], "hspace": 0.75 / inner[1]})
+    for axes in grid:
+        axes.locator_params(nbins=5)
+        axes.xaxis.set_label_coords(0.5, -0.27 / inner[1])
+        axes.yaxis.set_label_coords(-0.56 / inner[0], 0.5)
+    return grid
 
 
 def legend_below(canvas: Any, across: int = 4) -> None:

@@ -29,8 +29,6 @@ from tankfit.stats.logistic.firth import LogitFit
 
 Before = TypeVar("Before")
 After = TypeVar("After")
-#: TWP-17's orders of cross-validation, which the bundled recipe has.
-_USUAL_REPEATS = 6
 _RESUMED = (
     "The checkpoint is from a release whose default was `--terms selected`, so this refit goes on with those terms. "
     "For `extended`, name another --checkpoint or --out."
@@ -169,8 +167,12 @@ def _with_options(
     if chosen.terms == "extended":
         if fit["flic"] is None and study.refit.flic:
             fit = fit | {"flic": True}
-        if selection["repeats"] is None and chosen.criterion != "cv" and chosen.repeats == _USUAL_REPEATS:
-            chosen = chosen.overridden(repeats=study.refit.repeats)
+        usual = CprRecipe.load().selection
+        lighter = {"lambdas", "lambda_ratio"} | (
+            {"repeats"} if selection["repeats"] is None and chosen.criterion != "cv" else set()
+        )
+        unchanged = {key for key in lighter if getattr(chosen, key) == getattr(usual, key)}
+        chosen = chosen.overridden(**study.refit.model_dump(include=unchanged))
     refitting = study.refit.overridden(own_columns=list(dict.fromkeys(own)), lading=lading)
     return study.model_copy(
         update={"fit": study.fit.overridden(**fit), "selection": chosen, "refit": refitting}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tankfit.report.drawing import BLUE, COLOURS, GREY, LINES, ORANGE, legend_below, panels
+from tankfit.report.drawing import BLUE, COLOURS, GREY, LINES, ORANGE, legend_below, plain_panels
 from tankfit.report.layout import Figure
 from tankfit.report.pages.parts import split
 
@@ -24,7 +24,7 @@ def panelled(
     parts = split(table)
 
     def draw_all(canvas: Any) -> None:
-        for axes, (heading, rows) in zip(panels(canvas, len(parts)), parts.items(), strict=True):
+        for axes, (heading, rows) in zip(plain_panels(canvas, len(parts)), parts.items(), strict=True):
             axes.set_title(heading)
             draw(axes, rows, heading)
         if any(axes.get_legend_handles_labels()[0] for axes in canvas.axes):
