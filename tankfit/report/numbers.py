@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,7 +32,14 @@ def number(value: float) -> str:
 
 def is_interval(cell: str) -> bool:
     """Whether a cell is a figure with its limits, as ``0.27 (0.21–0.37)``, which is not to be broken."""
-    return bool(re.fullmatch(r"-?[\d.,]+%? \([-–\d.,% to]+\)", cell))
+    return cell.endswith(")") and bool(re.fullmatch(r"-?[\d.,]+%? \([-–\d.,% to]+\)", cell))
+
+
+def unbroken(column: Iterable[str]) -> int:
+    """The length of the longest run in a column's cells that cannot wrap."""
+    return max(
+        len(word) for cell in column for word in ["", *([cell] if is_interval(cell) else cell.split())]
+    )
 
 
 @dataclass(frozen=True)
@@ -47,10 +55,7 @@ class Rendered:
     def wide(self) -> bool:
         """Whether it needs smaller type to fit a page. Headings and sentences can wrap; other cells cannot."""
         columns = zip(self.headings, *self.rows, strict=True)
-        return (
-            sum(3 + max(len(word) for cell in column for word in ["", *cell.split()]) for column in columns)
-            > 108
-        )
+        return sum(3 + unbroken(column) for column in columns) > 108
 
 
 def rendered(table: Table) -> Rendered:

@@ -85,6 +85,36 @@ def test_a_detail_that_fails_by_chance_does_not_fail_the_refit(refitted):
         )
 
 
+def test_a_refit_that_cannot_score_the_everyday_cars_is_not_fit(refitted):
+    parts = {name: own for name, own in refitted.model.components.items() if name != "bottom"}
+    blank = altered(refitted, "standard_cars", "car.str.contains('DOT|CPC')", cpr=float("nan"))
+    verdict = refit_findings.verdict(
+        replace(blank, model=refitted.model.model_copy(update={"components": parts}))
+    )
+    assert (verdict.status, "no model for the bottom fittings" in verdict.finding) == ("failed", True)
+
+
+def test_drift_fails_a_model_unless_chance_or_patchy_records_can_explain_it(recent):
+    def status(result):
+        return page_of(result).summary[-1].items[0].status
+
+    sound = tankfit.validate(recent)
+    slight, clear = (
+        altered(sound, "calibration", "component == 'head'", drift=True, drift_p=p) for p in (0.03, 0.001)
+    )
+    no_release = ~recent.filter(like="_loss").isin([1, "yes"]).any(axis=1)
+    patchy = tankfit.validate(
+        recent.assign(train_speed=recent["train_speed"].mask(no_release & (recent.index % 3 > 0)))
+    )
+    assert patchy.tables()["calibration"]["drift_p"].min() < 0.001
+    assert [*map(status, (sound, slight, clear, patchy))] == ["passed", "judgement", "failed", "judgement"]
+
+
+def test_a_few_records_confirm_nothing(recent):
+    assert "too few to confirm" in page_of(tankfit.validate(recent[:5])).summary[0].text
+    assert "too few to test" in page_of(tankfit.update(recent[:5])).summary[0].text
+
+
 def test_a_real_change_is_named_with_its_ratio(refitted):
     moved = altered(
         refitted, "changes", "car == 'DOT-117J'", changed=True, ratio=2.0, ratio_lower=1.5, ratio_upper=2.7

@@ -91,6 +91,8 @@ def validate_extract(data: Extract, tested: CprModel, study: CprRecipe) -> Valid
 def standard_cars_tested(model: CprModel, level: float) -> pd.DataFrame:
     """What the model under test says of the standard cars, beside TWP-17 if it is another."""
     table = standard_cprs(model, level)
+    if model.lading_shares:  # Here "the extract" would be taken for the new one.
+        table["lading"] = "the mix of ladings in the model's records"
     if model.method == "published":
         return table
     published = load_model()

@@ -14,7 +14,7 @@ from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls, qn
 from docx.shared import Inches, Pt, RGBColor
 
-from tankfit.report.numbers import Rendered
+from tankfit.report.numbers import Rendered, unbroken
 
 #: In inches, on US Letter paper: the margins, the text's width, and the tallest picture that leaves its caption room.
 _MARGIN, _WIDTH, _TALLEST = 0.9, 6.7, 8.2
@@ -160,8 +160,7 @@ def _points(characters: int, style: str) -> float:
 def _least(text: Rendered, style: str, most: int = _LONGEST) -> list[float]:
     """Each column's width in points if it wraps wherever it can. A number is never broken."""
     columns = zip(text.headings, *text.rows, strict=True)
-    longest = (max(len(word) for cell in column for word in ["", *cell.split()]) for column in columns)
-    return [_points(min(most, length + 1), style) for length in longest]
+    return [_points(min(most, unbroken(column) + 1), style) for column in columns]
 
 
 def _widths(text: Rendered, style: str) -> list[float]:

@@ -27,9 +27,6 @@ from tankfit.report.pages.parts import (
 from tankfit.report.pages.regression import fit_figures, fit_sections
 from tankfit.results import Result
 
-#: Weights that move a CPR by more than this get a column among the standard cars.
-_NOTABLE = 0.05
-
 
 def page(result: RefitResult) -> Page:
     tables, significance = result.tables(), result.provenance.settings["significance"]
@@ -79,7 +76,9 @@ def _data(result: RefitResult) -> str:
         "published": f"the terms of {model_name(result)}",
     }[settings["terms"]]
     cars = evidence.cars_used(result.tables())
-    return f"Fitted to {cars} in accidents{years_of(model.years)}, from {inputs_text(result)}, with {how}."
+    return (
+        f"Fitted to {cars}{years_of(model.years, ' in accidents')}, from {inputs_text(result)}, with {how}."
+    )
 
 
 def _nothing(tables: Tables, theirs: str) -> str:
@@ -102,8 +101,6 @@ def _standard_cars(cars: StandardCars, tables: Tables, theirs: str) -> Section |
     if "published_group_a" in cars.rows:
         columns["group_a"] = (f"{capital(theirs)}, group A", cars.rows["published_group_a"])
         note += " The ladings may differ, so it must also lie beyond the CPR for group A."
-    if "weighting" in tables and (tables["weighting"]["ratio"] - 1).abs().max() > _NOTABLE:
-        columns["unweighted"] = ("Refit, with no weights", tables["weighting"]["unweighted"])
     columns["ratio"] = ("Ratio", with_limits(found, "ratio", "ratio_lower", "ratio_upper", ".2f"))
     columns["changed"] = ("Changed", found["changed"].astype(object).where(found["p"].notna()))
     return cars.section(Text(note, "aside"), **columns)

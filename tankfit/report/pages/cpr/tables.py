@@ -7,7 +7,7 @@ import pandas as pd
 from tankfit.cpr.model.car_model import BIN_NAMES, PUBLISHED
 from tankfit.report import fire
 from tankfit.report.layout import Block, Page, Section, Table, Text
-from tankfit.report.pages.cpr.blocks.first_page import with_limits
+from tankfit.report.pages.cpr.blocks.first_page import marked, with_limits
 from tankfit.report.pages.cpr.blocks.term_names import TermNames
 from tankfit.report.pages.cpr.cpr_parts import AVERAGE_ACCIDENT
 from tankfit.report.pages.parts import level_text, model_name, named_losses
@@ -45,12 +45,9 @@ _TABLES = {
     12: ("Confidence intervals", [*_CAR, "cpr", "printed_cpr"]),
 }
 _REMARKS = {
+    6: "As printed, the fourth car differs from the third in its fittings as well as its jacket.",
     9: "The yard accident is at 6 mph, with 5 cars derailed, and this the 3rd of them.",
     12: "The intervals that TWP-17 prints here are narrower than its own covariance implies: see tankfit audit.",
-}
-_MARKS = {
-    "*": "An extrapolation beyond the model's data, in {}.",
-    "‡": "It rests on {}, which the model's records could not estimate: go by the interval.",
 }
 
 
@@ -67,21 +64,18 @@ def page(result: Result) -> Page:
         "“Printed CPR” is the figure in TWP-17, for its lading group A. “Top prot.” is top fittings protection.",
         "aside",
     )
-    blocks: dict[int, list[Block]] = {
-        number: [*_cars(number, tables[f"table_{number}"])] for number in _TABLES
-    }
-    first, *remarks = _cars(2, tables["table_2"])
-    assert isinstance(first, Table)
+    name = model_name(result)
+    cars = {number: _cars(number, tables[f"table_{number}"], name) for number in _TABLES}
+    blocks: dict[int, list[Block]] = {number: [table, *remarks] for number, (table, remarks) in cars.items()}
     blocks[2].insert(0, key)
     blocks[11] += _reductions(tables["table_11"])
     titles = {number: subject for number, (subject, _) in _TABLES.items()}
     if "table_10" in tables:
         titles[10], blocks[10] = "Quantities lost", _table_10(tables["table_10"], result)
-    brief = {
-        name: _HEADINGS[name] for name in ("car", "thickness", "shell_steel", "jacket", "head_shield", *_CPRS)
-    }
+    first, remarks = cars[2]
+    brief = {column: _HEADINGS[column] for column in (*_CAR[:7], "cpr", "cpr_over_100")}
     return Page(
-        "TWP-17's tables",
+        f"TWP-17's tables, under {name}" if name != "TWP-17" else "TWP-17's tables, recomputed",
         lead,
         [Text(lead), Table(first.frame, "Table 2: selected cars", brief), *remarks],
         [Section(f"Table {number}: {titles[number].lower()}", blocks[number]) for number in sorted(blocks)],
@@ -90,23 +84,16 @@ def page(result: Result) -> Page:
     )
 
 
-def _cars(number: int, table: pd.DataFrame) -> list[Table | Text]:
-    subject, columns = _TABLES[number]
-    table = TermNames().table(table)
-    covered = table["cpr"].notna()
-    flagged = {"*": table["outside"].where(covered, ""), "‡": table["unestimated"]}
-    marks = pd.Series("", table.index)
+def _cars(number: int, table: pd.DataFrame, model: str) -> tuple[Table, list[Text]]:
+    """A table of cars, and its footnotes."""
+    columns = _TABLES[number][1]
+    cars, footnotes = marked(table, TermNames())
     remarks = [_REMARKS[number]] if number in _REMARKS else []
-    for mark, texts in flagged.items():
-        if (some := texts != "").any():
-            marks += some.map({True: mark, False: ""})
-            named = dict.fromkeys(name for text in texts[some] for name in text.split(", "))
-            remarks.append(f"{mark} {_MARKS[mark].format(', '.join(named))}")
     if not table["printed_reproduces"].all():
         remarks.append("† The printed figure does not follow from TWP-17's own formulas: see tankfit audit.")
     head, shell = (table[f"{part}_thickness"].map("{:g}".format) for part in ("head", "shell"))
     shown = table.assign(
-        car=table["car"] + marks,
+        car=cars,
         thickness=shell.where(head == shell, head + ", " + shell),
         inside_diameter=table["inside_diameter"].map("{:g}".format),
         printed_cpr=table["printed_cpr"].map("{:.3f}".format)
@@ -118,11 +105,9 @@ def _cars(number: int, table: pd.DataFrame) -> list[Table | Text]:
             if name in table
         },
     )
-    caption = f"{subject}, for 30,000-gallon DOT-111s" if number == 11 else subject
-    return [
-        Table(shown, caption, {name: _HEADINGS[name] for name in columns}),
-        *(Text(remark, "aside") for remark in remarks),
-    ]
+    caption = f"{'30,000-gallon DOT-111s' if number == 11 else 'CPRs'} under {model}"
+    headings = {name: _HEADINGS[name] for name in columns}
+    return Table(shown, caption, headings), [*footnotes, *(Text(remark, "aside") for remark in remarks)]
 
 
 def _reductions(table: pd.DataFrame) -> list[Block]:

@@ -99,15 +99,19 @@ def _components(rows: pd.DataFrame) -> str:
     return joined([name_of(name).lower() for name in rows["component"]])
 
 
+def _too_few(diagnostics: pd.DataFrame) -> bool:
+    return bool(diagnostics["prior_expected"].sum() < evidence.FEW)
+
+
 def _finding(diagnostics: pd.DataFrame, cars: pd.DataFrame, prior: str) -> str:
     if not diagnostics["records"].any():
         return f"No record was used, so this is {prior}, unchanged."
     if not diagnostics["reliable"].all():
         return "The update is not fit for use: its posterior failed the diagnostics."
     conflicts = diagnostics.query("conflict")
-    agree = (
-        f"conflict with {prior} for the {_components(conflicts)}" if len(conflicts) else f"agree with {prior}"
-    )
+    agree = f"are too few to test {prior}" if _too_few(diagnostics) else f"agree with {prior}"
+    if len(conflicts):
+        agree = f"conflict with {prior} for the {_components(conflicts)}"
     change = (cars["cpr"] / cars["prior"] - 1).dropna()
     moved = f" They move the standard cars' CPRs by {change.min():+.0%} to {change.max():+.0%}."
     return f"The new records {agree}." + moved * bool(len(change))
@@ -124,6 +128,10 @@ def _standing(diagnostics: pd.DataFrame, prior: str) -> Verdict:
     if len(unused := diagnostics.query("records == 0")):
         return Verdict(
             subject, "judgement", f"No record was used for the {_components(unused)}: that is still {prior}."
+        )
+    if _too_few(diagnostics):
+        return Verdict(
+            subject, "judgement", f"With so few records it is little more than {prior}.", "Gather more."
         )
     return Verdict(
         subject, "passed", f"The records agree with {prior}, and every posterior passed its diagnostics."

@@ -34,8 +34,6 @@ from tankfit.report.pages.parts import (
 from tankfit.report.pages.regression import fit_figures
 from tankfit.results import Result, concat
 
-#: With fewer releases expected than this, only a gross drift could show.
-_FEW = 10
 _FORMATS = {"expected": ",.1f", "c": ".3f", "hl_chi_square": ".1f", "drift_chi_square": ".2f"} | {
     f"{name}{end}": ".2f" for name in ("ratio", "slope", "intercept") for end in ("", "_lower", "_upper")
 }
@@ -60,21 +58,21 @@ def page(result: Result) -> Page:
         independence = replace(independence, status="judgement", advice=advice)
     if independence.status == "failed":
         drifted.append(f"{independence.finding} {independence.advice}")
-    finding, verdict = _standing(calibration, name, settings["significance"])
+    patchy = cautions.patchy(result)
+    finding, verdict = _standing(calibration, name, settings["significance"], bool(patchy))
     ratios = calibration["observed"] / calibration["expected"]
-    nothing = (
-        f"Nothing. Releases were {ratios.min():.2f} to {ratios.max():.2f} times those expected, by component."
-    )
+    span = " to ".join(dict.fromkeys(f"{end:.2f}" for end in (ratios.min(), ratios.max())))
+    nothing = f"Nothing. Each component had {span} times the releases expected."
     first = FirstPage(
         "Validation of a release model",
-        f"{capital(name)}, scored on {evidence.cars_used(tables)} in accidents"
-        f"{years_of(settings['years'])}, from {inputs_text(result)}.",
+        f"{capital(name)}, scored on {evidence.cars_used(tables)}"
+        f"{years_of(settings['years'], ' in accidents')}, from {inputs_text(result)}.",
         finding,
         cars.picture(),
         cars.brief(),
         changes(drifted, nothing),
         [verdict],
-        cautions.ranked(result, names, cautions.patchy(result)),
+        cautions.ranked(result, names, patchy),
         fire.of_records(result),
     )
     verdicts = Verdicts("Has the model drifted?", [_drift(row) for _, row in calibration.iterrows()])
@@ -98,13 +96,19 @@ def page(result: Result) -> Page:
     )
 
 
-def _standing(calibration: pd.DataFrame, name: str, significance: float) -> tuple[str, Verdict]:
+def _standing(calibration: pd.DataFrame, name: str, significance: float, patchy: bool) -> tuple[str, Verdict]:
     """The finding and the verdict. The verdict allows for the number of components tested (Bonferroni)."""
 
     def components(rows: pd.DataFrame) -> str:
         return joined([name_of(component).lower() for component in rows["component"]])
 
     subject, drifted = capital(name), calibration.query("drift")
+    if len(drifted) and patchy:
+        said = "Incomplete records, which are left out, differ in outcome. That alone can look like drift."
+        finding = f"These records differ from {name} for the {components(drifted)}, but they are patchy."
+        return finding, Verdict(
+            subject, "judgement", said, "Complete them, or refit, which weights for them."
+        )
     if (calibration["drift_p"] * len(calibration) < significance).any():
         advice = "Do not use it as it is for cars like these: run tankfit update, or refit."
         said = f"It has drifted for the {components(drifted)}."
@@ -115,11 +119,13 @@ def _standing(calibration: pd.DataFrame, name: str, significance: float) -> tupl
         said = f"Among {len(calibration)} components, chance could give a difference of this size."
         finding = f"{subject} may have drifted, for the {components(drifted)}."
         return finding, Verdict(subject, "judgement", said, "Gather more records, or run tankfit update.")
-    if len(few := calibration[calibration["expected"] < _FEW]):
+    if len(few := calibration[calibration["expected"] < evidence.FEW]):
         said = f"Too few releases to tell, for the {components(few)}."
         finding = f"No drift from {name} shows, but these records are too few to confirm it."
         return finding, Verdict(subject, "judgement", said, "Gather more records.")
-    said = f"No drift shows for the {components(calibration)}, and each expects {_FEW} releases or more."
+    said = (
+        f"No drift shows for the {components(calibration)}, and each expects {evidence.FEW} releases or more."
+    )
     if len(calibration) < len(COMPONENTS):
         return f"{subject} holds on these records, as far as it was tested.", Verdict(
             subject, "judgement", said, "The other components were not tested."
@@ -189,7 +195,7 @@ def _drift(row: pd.Series) -> Verdict:
     subject, counts = name_of(row["component"]), _counts(row)
     if row["drift"]:
         return Verdict(subject, "failed", f"It has drifted: {counts}")
-    if row["expected"] < _FEW:
+    if row["expected"] < evidence.FEW:
         return Verdict(subject, "judgement", f"Too few releases to tell: {counts}", "Gather more records.")
     return Verdict(subject, "passed", f"No drift shows: {counts}")
 

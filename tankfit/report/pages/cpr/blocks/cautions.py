@@ -18,7 +18,6 @@ _ROUTINE = (
     "Candidates passed over",
     "which is read as unknown",
     "They are scored too",
-    "The standard cars are quoted for",
     "is not like for like",
 )
 _NUMBER = r"(?<![\w.\[-])\d+(?:[.,]\d+)*"

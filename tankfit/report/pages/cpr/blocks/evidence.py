@@ -4,12 +4,17 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from tankfit.cpr.model.standard_cars import EVERYDAY_CARS
 from tankfit.cpr.records.completeness import patchy_finding
 from tankfit.errors import counted, p_statement
 from tankfit.report.layout import Block, Table, Text
 from tankfit.report.pages.parts import named
 
 Tables = Mapping[str, pd.DataFrame]
+#: With fewer releases expected than this, only a gross drift could show.
+FEW = 10
+#: Weights that move a CPR by more than this get a table of their own.
+_NOTABLE = 0.05
 
 
 def dependence_finding(tables: Tables, significance: float) -> str:
@@ -54,12 +59,19 @@ def completeness_blocks(tables: Tables, significance: float) -> list[Block]:
     finding = (
         patchy_finding(table, significance) or "Incomplete records do not differ in outcome beyond chance."
     )
+    effect: list[Table] = []
     if "weighting" not in tables:
         handling = "They are left out, and the complete ones are not weighted."
     else:
         change = tables["weighting"]["ratio"].dropna() - 1
         moved = f" That moves the standard cars' CPRs by {change.min():+.1%} to {change.max():+.1%}."
         handling = "The complete ones are weighted to stand for all." + moved * bool(len(change))
+        everyday = tables["weighting"][tables["weighting"]["car"].isin(EVERYDAY_CARS)]
+        columns = {"car": "Car", "cpr": "Weighted", "unweighted": "Not weighted", "ratio": "Ratio"}
+        caption = "What the weights do to the everyday cars' CPRs"
+        effect = [Table(everyday, caption, columns, dict.fromkeys(columns, ".3f"))] * bool(
+            change.abs().max() > _NOTABLE
+        )
     outcomes = {"car": "the car released", "accident": "its accident had a release"}
     headings = {"component": "Component", "outcome": "Outcome", "complete": "Complete records"}
     headings |= {"rate_complete": "Rate", "incomplete": "Incomplete records", "rate_incomplete": "Rate"}
@@ -71,6 +83,7 @@ def completeness_blocks(tables: Tables, significance: float) -> list[Block]:
             headings | {"adjusted_p": "p, for all rows"},
             dict.fromkeys(["rate_complete", "rate_incomplete"], ".1%"),
         ),
+        *effect,
     ]
 
 

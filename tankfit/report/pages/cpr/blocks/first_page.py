@@ -32,6 +32,10 @@ from tankfit.results import Result
 CHANGED = "What changed by more than chance"
 #: The everyday cars, and a pressure car.
 _QUOTED = [*EVERYDAY_CARS, "105J500W"]
+_MARKS = {
+    "outside": ("*", "An extrapolation beyond the model's data, in {}."),
+    "unestimated": ("‡", "It rests on {}, which the model's records could not estimate: go by the interval."),
+}
 
 
 @dataclass(frozen=True)
@@ -80,9 +84,20 @@ def with_limits(table: pd.DataFrame, value: str, lower: str, upper: str, spec: s
     return [text(*row) for row in table[[value, lower, upper]].to_numpy(float)]
 
 
-def years_of(spans: Sequence[tuple[int, int]]) -> str:
-    """`` of 2012–2024``, or nothing."""
-    return f" of {years_text(spans)}" if spans else ""
+def marked(cars: pd.DataFrame, terms: TermNames) -> tuple[pd.Series, list[Text]]:
+    """The cars' names, with a mark on each CPR that the model's data do not support, and the marks' footnotes."""
+    names, footnotes = cars["car"], []
+    for column, (mark, meaning) in _MARKS.items():
+        if (some := cars["cpr"].notna() & (cars[column] != "")).any():
+            names = names.mask(some, names + mark)
+            causes = dict.fromkeys(cause for text in cars.loc[some, column] for cause in text.split(", "))
+            footnotes.append(Text(f"{mark} {meaning.format('; '.join(map(terms.within, causes)))}", "aside"))
+    return names, footnotes
+
+
+def years_of(spans: Sequence[tuple[int, int]], what: str = "") -> str:
+    """`what` and then `` of 2012–2024``, or nothing if the years are unknown."""
+    return f"{what} of {years_text(spans)}" if spans else ""
 
 
 class StandardCars:
@@ -94,7 +109,7 @@ class StandardCars:
     def __init__(
         self, result: Result, names: TermNames, ours: str, intervals: str, other: Series | None = None
     ) -> None:
-        self.rows = names.table(result.tables()["standard_cars"])
+        self.rows, self.names = result.tables()["standard_cars"], names
         self.quoted = self.rows.set_index("car").loc[_QUOTED].reset_index()
         shown = [other] if other and self.rows[other.value].notna().any() else []
         self.series = [
@@ -153,13 +168,13 @@ class StandardCars:
             return None
         rows = self.rows.assign(**{name: list(values) for name, (_, values) in columns.items()})
         more = {name: heading for name, (heading, _) in columns.items()}
-        flags = {"outside": "Beyond the data in", "unestimated": "Rests on, with no estimate"}
-        more |= {name: heading for name, heading in flags.items() if rows[name].ne("").any()}
+        rows["car"], footnotes = marked(rows, self.names)
         caption = "Release probabilities under both models, with their limits."
         blocks = [
             Text(f"These are the cars of TWP-17's Table 2. {self.basis}"),
             *[cpr_parts.cars_figure(self.rows, self.series, caption)] * (len(self.series) > 1),
             self._table(rows, "The standard cars' CPRs, with their intervals", more),
+            *footnotes,
             *notes,
         ]
         return Section("The standard cars", blocks)

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from tankfit.cpr.model.features import COMPONENTS
+from tankfit.cpr.model.standard_cars import EVERYDAY_CARS
 from tankfit.cpr.predict.design_effects import ABSENT, UNCLEAR, effect_notes, misleading
 from tankfit.cpr.records.completeness import patchy_finding
 from tankfit.cpr.refit import rules
@@ -86,13 +87,20 @@ def verdict(result: RefitResult) -> Verdict:
         for row in acceptance[grave & (acceptance["status"] == "failed")].itertuples()
     ]
     lacking = [name_of(name).lower() for name in COMPONENTS if name not in result.model.components]
-    if lacking and tables["standard_cars"]["cpr"].isna().all():
-        advice = "Refit all four, or use these records to update the published model."
-        faults.insert(0, (f"It has no {joined(lacking)} model, so it gives no car's CPR.", advice))
+    everyday = tables["standard_cars"][tables["standard_cars"]["car"].isin(EVERYDAY_CARS)]
+    if lacking and everyday["cpr"].isna().all():
+        advice = "Refit with more records, or use these to update the published model."
+        faults.insert(
+            0, (f"It has no model for the {joined(lacking)}, so no CPR for the everyday cars.", advice)
+        )
     size = acceptance[acceptance["rule"] == rules.SIZE].iloc[0]
     doubts = _doubts(tables, result.provenance.settings["significance"])
     if size["status"] == "judgement":
         doubts.insert(0, (size["finding"], size["advice"]))
+    if len(resting := everyday.loc[everyday["unestimated"] != "", "car"]):
+        doubts.append(
+            (f"For {joined(list(resting))} it rests on terms with no estimate.", "See the cautions.")
+        )
     if said := faults or doubts:
         findings, advice_given = (" ".join(dict.fromkeys(texts)) for texts in zip(*said, strict=True))
         return Verdict(_SUBJECT, "failed" if faults else "judgement", findings, advice_given)

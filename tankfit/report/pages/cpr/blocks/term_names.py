@@ -32,7 +32,7 @@ _PART = r"[a-z][a-z0-9_]*(?:\^[23])?(?:\[[^\]]*\])?"
 #: A term in a sentence, and not a part of a file's name or a recipe's key.
 _TERM = re.compile(rf"(?<![\w./\\-]){_PART}(?::{_PART})*(?![\w/\\-]|\.\w)")
 _TERM_COLUMNS = ("term", "other", "effect", "variable")
-_TEXT_COLUMNS = ("at", "finding", "reason", "caveat", "outside", "unestimated")
+_TEXT_COLUMNS = ("at", "finding", "reason", "caveat")
 
 
 @cache
