@@ -69,6 +69,7 @@ def test_the_papers_choice_is_set_beside_ours_and_explained(result):
     assert theirs["distance"] > chosen(result)["distance"]
     html = report_html(page_of(result), result)
     assert "RA-05-02" in html and "no benefit from" in html and html.count("<img") == 2
+    assert "printed covariance" in html
 
 
 def test_cprs_are_the_models_with_the_top_fittings_halved(recipe):

@@ -54,7 +54,7 @@ _REMARKS = {
 def page(result: Result) -> Page:
     tables, settings = result.tables(), result.provenance.settings
     lead = (
-        f"TWP-17's cars and accidents under {model_name(result)}, for {settings['lading']}. Unless a table says "
+        f"The report's cars and accidents under {model_name(result)}, for {settings['lading']}. Unless a table says "
         f"otherwise, the accident is {AVERAGE_ACCIDENT}. The {level_text(result)} intervals, in brackets, come "
         f"from {settings['intervals']}."
     )
@@ -73,7 +73,7 @@ def page(result: Result) -> Page:
     if "table_10" in tables:
         titles[10], blocks[10] = "Quantities lost", _table_10(tables["table_10"], result)
     first, remarks = cars[2]
-    brief = {column: _HEADINGS[column] for column in (*_CAR[:7], "cpr", "cpr_over_100")}
+    brief = {column: _HEADINGS[column] for column in (*_CAR[:7], "cpr")}
     return Page(
         f"TWP-17's tables, under {name}" if name != "TWP-17" else "TWP-17's tables, recomputed",
         lead,

@@ -67,9 +67,10 @@ def finding(result: RefitResult, verdict: Verdict) -> str:
 def changes(result: RefitResult, names: TermNames) -> list[str]:
     tables, settings, theirs = result.tables(), result.provenance.settings, model_name(result)
     found = []
-    if len(cars := tables["changes"].query("changed").sort_values("p", kind="stable")):
+    if len(cars := tables["changes"].query("changed")):
+        cars = cars.sort_values("car", key=lambda labels: ~labels.isin(EVERYDAY_CARS), kind="stable")
         ratios = list(cars["car"] + " " + with_limits(cars, "ratio", "ratio_lower", "ratio_upper", ".2f"))
-        found.append(f"CPRs, as ratios to {theirs}'s: {joined(ratios, 3)}.")
+        found.append(f"CPRs, as ratios to {theirs}'s: {joined(ratios)}.")
     if len(moved := moved_coefficients(tables, settings["significance"])):
         found.append(f"Coefficients that differ from {theirs}'s: {_each_component(moved, 'term', names)}.")
     if settings["terms"] == "extended" and len(added := added_terms(tables)):
