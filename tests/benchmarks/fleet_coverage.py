@@ -20,7 +20,7 @@ def judged(model, world):
     ):  # For `comparison`, which is not judged.
         tables = tankfit.release_probability(FLEET, by="car_class", model=model, jobs=1).tables()
     fleet, cars = tables["fleet"].set_index("group"), tables["cpr"]
-    truth = pd.Series(simulator.true_chances(FLEET, world)[0])
+    truth = pd.Series(simulator.true_chances(FLEET, world))
     truth = pd.concat([pd.Series({"all": truth.mean()}), truth.groupby(FLEET["car_class"]).mean()])
     # What taking the cars' errors as independent would give.
     naive = np.sqrt((((cars["upper"] - cars["lower"]) / 2) ** 2).sum()) / len(cars)
