@@ -13,6 +13,8 @@ from tankfit.report.layout import Table
 #: A format for published figures, to which no digit may be added.
 AS_PRINTED = "as printed"
 _UNGROUPED = ("year", "row", "seed")
+#: Beyond this a fixed format would not fit its column. A record with a leverage of 1 has such an influence.
+_HUGE = 1e11
 
 
 def p_value(p: float) -> str:
@@ -82,7 +84,7 @@ def _column(values: pd.Series, name: str, spec: str | None) -> list[str]:
         if spec == AS_PRINTED:
             return np.format_float_positional(float(value), 5, fractional=False, trim="-")
         if spec:
-            return format(value, spec) if math.isfinite(value) else number(float(value))
+            return format(value, spec) if abs(value) < _HUGE else number(float(value))
         if is_p:
             return p_value(float(value))
         if whole or isinstance(value, int):
