@@ -24,6 +24,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SMALLER = limits.SMALLER
 _SIGNS = set("½¼¾°±×·•…–—‘’“”©®™€£§²³\xa0".encode("cp1252"))
 
 
@@ -46,7 +47,7 @@ def expand(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
     return list(found.values())
 
 
-def read_bytes(path: Path, limit: int, remedy: str = limits.SMALLER) -> tuple[bytes, Origin]:
+def read_bytes(path: Path, limit: int, remedy: str = _SMALLER) -> tuple[bytes, Origin]:
     """A file's content as it is on disk, and its origin."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file in it, or several with a wildcard.")

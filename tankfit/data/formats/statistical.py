@@ -3,7 +3,8 @@
 import datetime as dt
 import re
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from tankfit.data.formats import transport
 from tankfit.data.formats.guards import Typed, reading, refuse_vast_table
 from tankfit.data.recipes import InputOptions
 from tankfit.data.sources import detect_encoding, known_encoding
-from tankfit.errors import InputError
+from tankfit.errors import InputError, TankfitError
 
 _SAS7BDAT = bytes.fromhex("c2ea8160b31411cfbd920800")
 _MAKERS = {"xport": "SAS", "sas7bdat": "SAS", "sav": "SPSS", "dta": "Stata"}
@@ -53,10 +54,10 @@ def read_data_set(content: bytes, name: str, wanted: Callable[[str], bool], opti
 
     form = str(kind(content))
     member, rows, maker = "", 0, _MAKERS[form]
-    with tempfile.TemporaryDirectory() as folder, reading(name, f"a {maker} data set"):
-        if form == "xport":
+    if form == "xport":
+        with reading(name, f"a {maker} data set"):
             content, member, rows = transport.one_member(content, name, options.sheet)
-        (path := Path(folder, "table")).write_bytes(content)
+    with _on_disk(content, name) as path, reading(name, f"a {maker} data set"):
         read = partial(getattr(pyreadstat, f"read_{form}"), str(path), disable_datetime_conversion=True)
         try:
             if options.encoding is None:
@@ -64,6 +65,20 @@ def read_data_set(content: bytes, name: str, wanted: Callable[[str], bool], opti
         except (UnicodeDecodeError, pyreadstat.ReadstatError):  # It states no encoding, or a wrong one.
             pass
         return _recoded(partial(read, encoding="ISO-8859-1"), name, maker, member, rows, wanted, options)
+
+
+@contextmanager
+def _on_disk(content: bytes, name: str) -> Iterator[Path]:
+    """pyreadstat reads only files. A full disk is the machine's fault, and not the data set's."""
+    with ExitStack() as stack:
+        try:
+            (path := Path(stack.enter_context(tempfile.TemporaryDirectory()), "table")).write_bytes(content)
+        except OSError as error:
+            raise TankfitError(
+                f"{name} is read through a temporary copy, which could not be written: {error.strerror}. Free "
+                "some space, or set TMPDIR to another folder."
+            ) from error
+        yield path
 
 
 def _typed(

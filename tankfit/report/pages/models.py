@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from tankfit.cpr.model.car_model import CprModel
+from tankfit.cpr.predict.conditions import lading_label
 from tankfit.derailment.model import DerailmentModel
 from tankfit.errors import counted, listing
 from tankfit.report import fire
@@ -33,6 +34,11 @@ def _cpr_model(model: CprModel) -> Described:
     how = {"published": "As published", "refit": "Refitted", "update": "Updated"}.get(model.method, "Fitted")
     years = listing(f"{first}–{last}" if first < last else first for first, last in model.years)
     lead = f"{how}, on accidents of {years or 'unknown years'}."
+    lead += f" Its CPRs are for {lading_label(model)}, and its intervals come from {model.interval_kind}."
+    if model.dependence:
+        lead += f" The dependence between a car's components is θ = {model.dependence:.2f}."
+    if model.own_columns:
+        lead += f" It needs each car's {listing(own.heading for own in model.own_columns.values())}."
     parts = {name_of(name): part for name, part in model.components.items()}
     sizes = pd.DataFrame(
         [(name, part.records, part.events, len(part.terms)) for name, part in parts.items()],
