@@ -41,6 +41,8 @@ from tankfit.puncture.study import puncture_probability as puncture_probability
 from tankfit.regression.fit import FitResult as FitResult
 from tankfit.regression.fit import fit as fit
 from tankfit.report.save import save as save
+from tankfit.report.scorers.workflow import ExportResult as ExportResult
+from tankfit.report.scorers.workflow import export as export
 from tankfit.results import Result as Result
 from tankfit.risk.design import DesignResult as DesignResult
 from tankfit.risk.design import design_frontier as design_frontier

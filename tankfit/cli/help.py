@@ -15,7 +15,7 @@ JOBS = {
     "Test a model on data": ["validate", "multiplier", "audit"],
     "Refit or update the CPR model": ["check", "refit", "update"],
     "Assess a car, a train or a route": ["cpr", "train", "design", "risk"],
-    "Hand a model over": ["tables"],
+    "Hand a model over": ["tables", "export"],
     "Fit other models": ["derailment", "releases", "puncture", "fit"],
 }
 #: These follow a command's own sections, which may claim any of their flags.

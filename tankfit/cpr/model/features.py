@@ -14,7 +14,7 @@ else:  # What recipes and saved models are checked against.
 STEELS = ("TC128B", "A515", "A516")
 PRESSURE_CLASSES = ("105", "112", "114", "120")
 HEAD_PROTECTION = ("none", "full", "half_jacketed", "half_bare", "jacket_only")
-_MOST_OPPORTUNITY = 8
+MOST_OPPORTUNITY = 8
 
 #: Each derived variable, with the columns that it cannot do without.
 DERIVED = {
@@ -54,7 +54,7 @@ def impact_opportunity(cars_derailed: np.ndarray, position: np.ndarray) -> np.nd
     """
 
     def factor(cars: np.ndarray | float, place: np.ndarray) -> np.ndarray:
-        return np.minimum(_MOST_OPPORTUNITY, 1 + np.minimum(place, cars - place + 1))
+        return np.minimum(MOST_OPPORTUNITY, 1 + np.minimum(place, cars - place + 1))
 
     values = np.where(cars_derailed <= 1, 1.0, factor(cars_derailed, position))
     for size in np.unique(cars_derailed[np.isnan(values) & ~np.isnan(cars_derailed)]):

@@ -17,6 +17,12 @@ OPTIONAL = {"insulation_thickness", "capacity", "year_built", "car_age", "accide
 _STANDARD = {"heater_coils": 0.0, "accident_type": "derailment", "track_type": "main"}
 
 
+def standard_conditions() -> dict[str, object]:
+    """The columns that have one value to stand in for a blank, whatever the car and the model."""
+    accident = average_accident()
+    return _STANDARD | {name: accident[name] for name in ("train_speed", "cars_derailed")}
+
+
 def completed(cars: pd.DataFrame) -> pd.DataFrame:
     """Cars with the standard conditions wherever theirs are absent or blank."""
     cars = cars.copy(deep=False)
@@ -25,10 +31,7 @@ def completed(cars: pd.DataFrame) -> pd.DataFrame:
         blank = name not in cars or cars[name].isna().all()
         cars[name] = value if blank else cars[name].fillna(value)
 
-    accident = average_accident()
-    for name, value in (
-        _STANDARD | {name: accident[name] for name in ("train_speed", "cars_derailed")}
-    ).items():
+    for name, value in standard_conditions().items():
         fill(name, value)
     fill("position", np.ceil(cars["cars_derailed"] / 2).clip(lower=1))
     if "shell_steel" in cars:
