@@ -254,7 +254,8 @@ class _Cars:
         )
         heading = style({"bold": True, "bottom": 1, "bg_color": "#DCECF6"})
         hint = style({"font_size": 9, "font_color": "#454B52", "text_wrap": True, "valign": "bottom"})
-        sheet.set_row(_HEADINGS - 1, 52)
+        for row, height in enumerate((21, 16, 16, 62)):
+            sheet.set_row(row, height, style({"bg_color": "#FFFFFF"}))
         for name, place in (self.shown | {"note": 1}).items():
             sheet.write_string(_HEADINGS, place, name, heading)
             chance = style({"num_format": "0.0000", "bold": name == "cpr"})
@@ -328,4 +329,6 @@ def _about(book: Any, sheet: Any, scorer: Scorer) -> None:
             sheet.write_string(row + 1, place, str(heading).replace("_", " ").capitalize(), bold)
             for at, cell in enumerate(table[heading], row + 2):
                 _put(sheet, at, place, cells.text(cell), wrapped)
+        for at, texts in enumerate(table.itertuples(index=False), row + 2):
+            sheet.set_row(at, 15 * (1 + max(map(len, texts)) // 36))
         row += len(table) + 2

@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 
 import tankfit
+from tankfit.cpr.predict.requested_cars import given_cars
+from tankfit.cpr.predict.scores import Scores
+from tankfit.cpr.recipe import CprRecipe
 from tankfit.report.scorers.description import CHANCES
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -23,10 +26,15 @@ def agrees_with_cpr(page, case):
     scored = "cars => JSON.stringify(JSON.parse(cars).map((car, at) => score(car, at < 40 ? undefined : 2)))"
     found = pd.DataFrame(json.loads(page.evaluate(scored, cars)))
     case.check(found.assign(**{name: found[name].str[0] for name in CHANCES}))
-    # Percentiles are simulated, here and in `cpr`. Wald limits are not.
-    limits = np.array(found["cpr"].tolist())[:, 1:]
-    rows, error = (slice(None), 1e-4) if case.model.joint else (slice(40), 0.01)
-    np.testing.assert_allclose(limits[rows], tables["cpr"][["lower", "upper"]][rows], rtol=error)
+    limits, expected = np.array(found["cpr"].tolist())[:, 1:], tables["cpr"][["lower", "upper"]].to_numpy()
+    if case.model.joint:
+        np.testing.assert_allclose(limits, expected, rtol=1e-4)
+    else:
+        # `cpr` finds percentiles by a short quadrature, so a long simulation is the judge.
+        given = given_cars(case.cars[:40], [], {}, case.model, CprRecipe.load(None))[0]
+        simulated = np.quantile(Scores(case.model, given).cpr_draws(100_000, 0), [0.025, 0.975], axis=0).T
+        widths = np.log(simulated[:, 1:] / simulated[:, :1])
+        assert (np.abs(np.log(limits[:40] / simulated)) < 0.025 * widths).all()
     parts = np.array(found[list(CHANCES[1:])][:100].to_numpy().tolist()).reshape(-1, 3)
     np.testing.assert_allclose(parts, tables["components"][["cpr", "lower", "upper"]], rtol=1e-6, atol=1e-12)
     ratios = page.evaluate(
