@@ -1,5 +1,6 @@
 """Repeated, stratified cross-validation of a group-penalized path, with clusters kept whole."""
 
+import heapq
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -73,12 +74,20 @@ def assign_folds(data: Binomial, clusters: np.ndarray, folds: int, rng: np.rando
             "Cross-validation needs events, and non-events, in at least two records or clusters; otherwise a "
             "fold is fitted without events. Choose by BIC, with no repeats."
         )
-    loads = [(0.0, 0.0, fold) for fold in range(folds)]
+    order = np.lexsort((rng.random(len(sizes)), -sizes, -events))
+    with_events, without = np.split(order, [np.count_nonzero(events)])
+    dealt, loads = [], [(0.0, 0.0, fold) for fold in range(folds)]
+    for own_events, own_size in zip(events[with_events].tolist(), sizes[with_events].tolist(), strict=True):
+        held, size, fold = loads[0]
+        heapq.heapreplace(loads, (held + own_events, size + own_size, fold))
+        dealt.append(fold)
+    filled = sorted(load[1:] for load in loads)
+    for own_size in sizes[without].tolist():
+        size, fold = filled[0]
+        heapq.heapreplace(filled, (size + own_size, fold))
+        dealt.append(fold)
     assigned = np.empty(len(sizes), int)
-    for cluster in np.lexsort((rng.random(len(sizes)), -sizes, -events)).tolist():
-        held, size, fold = min(loads) if events[cluster] else min(loads, key=lambda load: load[1])
-        loads[fold] = (held + events[cluster], size + sizes[cluster], fold)
-        assigned[cluster] = fold
+    assigned[order] = dealt
     return assigned[clusters]
 
 
@@ -86,14 +95,12 @@ def held_out_deviance(
     problem: PathProblem, lambdas: np.ndarray, assigned: np.ndarray, fold: int
 ) -> np.ndarray:
     """One fold's deviance at each λ, under a path standardized and fitted without it."""
-    rest, held = problem.on_rows(assigned != fold), problem.on_rows(assigned == fold).data
-    if rest.data.events.sum() in (0, rest.data.trials.sum()):
+    held = assigned == fold
+    if problem.data.events[~held].sum() in (0, problem.data.trials[~held].sum()):
         raise InputError(
             f"Without fold {fold + 1} the response is constant. Spread the events over the folds."
         )
-    path = rest.solve(lambdas, tolerance=_FOLD_TOLERANCE)
-    logits = path.intercepts + held.X @ path.coefs.T
-    return 2 * (held.trials @ np.logaddexp(0, logits) - held.events @ logits)
+    return problem.held_out_deviance(held, lambdas, _FOLD_TOLERANCE)
 
 
 def cross_validate(

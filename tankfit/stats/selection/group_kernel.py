@@ -5,14 +5,17 @@ and `numbers` (a row per group: inner λ, inner γ, outer λ, outer γ). See `pe
 The loops are written out because array expressions would treble the time to compile.
 """
 
+import math
+
 import numpy as np
 
-from tankfit.stats.selection.compiling import compiled as _compiled
+from tankfit.stats.selection.compiling import inner as _inner
+from tankfit.stats.selection.compiling import kernel as _kernel
 
 Array = np.ndarray
 
 
-@_compiled
+@_inner
 def _mcp(size: float, strength: float, gamma: float) -> float:
     if strength == 0:
         return 0.0
@@ -20,15 +23,15 @@ def _mcp(size: float, strength: float, gamma: float) -> float:
     return strength * size - size * size / (2 * gamma)
 
 
-@_compiled
+@_inner
 def _norm(values: Array, first: int, end: int) -> float:
     total = 0.0
     for j in range(first, end):
         total += values[j] * values[j]
-    return total**0.5
+    return math.sqrt(total)
 
 
-@_compiled
+@_inner
 def penalty(b: Array, starts: Array, owner: Array, numbers: Array, sums: Array) -> float:
     """The penalty at b. It leaves each group's inner sum in `sums`."""
     for g in range(len(sums)):
@@ -42,13 +45,13 @@ def penalty(b: Array, starts: Array, owner: Array, numbers: Array, sums: Array) 
     return total
 
 
-@_compiled
+@_inner
 def _slopes(size: float, group_sum: float, numbers: Array, g: int) -> tuple[float, float]:
     """The derivatives of the inner and the outer MCP."""
     return max(numbers[g, 0] - size / numbers[g, 1], 0.0), max(numbers[g, 2] - group_sum / numbers[g, 3], 0.0)
 
 
-@_compiled
+@_inner
 def kkt_residual(
     b: Array, gradient: Array, starts: Array, owner: Array, numbers: Array, sums: Array
 ) -> float:
@@ -63,12 +66,13 @@ def kkt_residual(
         else:
             total = 0.0
             for j in range(starts[k], starts[k + 1]):
-                total += (gradient[j] + inner * outer * b[j] / size) ** 2
-            worst = max(worst, total**0.5)
+                gap = gradient[j] + inner * outer * b[j] / size
+                total += gap * gap
+            worst = max(worst, math.sqrt(total))
     return worst
 
 
-@_compiled
+@_inner
 def _move(H: Array, b: Array, gradient: Array, j: int, value: float) -> float:
     """Set b[j], keep the gradient current, and return the change in the quadratic."""
     change = value - b[j]
@@ -81,7 +85,7 @@ def _move(H: Array, b: Array, gradient: Array, j: int, value: float) -> float:
     return rise
 
 
-@_compiled
+@_inner
 def _sweep(
     H: Array, b: Array, gradient: Array, starts: Array, owner: Array, numbers: Array, sums: Array, work: Array
 ) -> bool:
@@ -108,7 +112,7 @@ def _sweep(
     return changed
 
 
-@_compiled
+@_kernel
 def _solve(A: Array, x: Array, m: int) -> bool:
     """Solve the leading m × m system in place by Cholesky's method. False if it is not positive definite."""
     for i in range(m):
@@ -119,7 +123,7 @@ def _solve(A: Array, x: Array, m: int) -> bool:
             if j < i:
                 A[i, j] = total / A[j, j]
             elif total > 0:
-                A[i, i] = total**0.5
+                A[i, i] = math.sqrt(total)
             else:
                 return False
         for k in range(i):
@@ -132,15 +136,14 @@ def _solve(A: Array, x: Array, m: int) -> bool:
     return True
 
 
-@_compiled
+@_inner
 def _direction(
     H: Array, b: Array, gradient: Array, starts: Array, owner: Array, numbers: Array, sums: Array,
-    concavity: float, A: Array, direction: Array,
+    concavity: float, A: Array, places: Array, direction: Array,
 ) -> bool:  # fmt: skip
     """Newton's direction for the nonzero blocks, counting the share `concavity` of the penalty's bend."""
     p = len(b)
-    column, block = np.empty(p, np.int64), np.empty(p, np.int64)
-    x, unit = np.empty(p), np.empty(p)
+    column, block, x, unit, inners = places[0], places[1], A[p], A[p + 1], A[p + 2]
     m = 0
     for k in range(len(owner)):
         size = _norm(b, starts[k], starts[k + 1])
@@ -149,7 +152,6 @@ def _direction(
             if size > 0:
                 column[m], block[m], unit[m] = j, k, b[j] / size
                 m += 1
-    inners = np.empty(p)
     for r in range(m):
         k, g = block[r], owner[block[r]]
         size = _norm(b, starts[k], starts[k + 1])
@@ -172,21 +174,21 @@ def _direction(
     return True
 
 
-@_compiled
+@_inner
 def _advance(
     H: Array, b: Array, gradient: Array, starts: Array, owner: Array, numbers: Array, sums: Array,
-    direction: Array, length: float,
+    direction: Array, old: Array,
 ) -> bool:  # fmt: skip
     """Step along a direction, stopping where a block reaches zero. Undone, and False, unless it descends."""
     before = penalty(b, starts, owner, numbers, sums)
-    stopped = -1
+    length, stopped = 1.0, -1
     for k in range(len(owner)):
         size, along = _norm(b, starts[k], starts[k + 1]), 0.0
         for j in range(starts[k], starts[k + 1]):
             along += b[j] * direction[j]
         if numbers[owner[k], 0] > 0 and size * size + length * along < 0:
             length, stopped = -size * size / along, k
-    old, rise = np.empty(len(b)), 0.0
+    rise = 0.0
     for k in range(len(owner)):
         for j in range(starts[k], starts[k + 1]):
             old[j] = b[j]
@@ -199,7 +201,30 @@ def _advance(
     return False
 
 
-@_compiled
+@_inner
+def descend(
+    H: Array, b: Array, gradient: Array, starts: Array, owner: Array, numbers: Array, sums: Array,
+    tolerance: float, A: Array, places: Array,
+) -> None:  # fmt: skip
+    """`minimize_quadratic` in the room that `workspace` gives."""
+    work, old = A[len(b) + 3], A[len(b) + 4]
+    for round_ in range(500):
+        if kkt_residual(b, gradient, starts, owner, numbers, sums) <= tolerance:
+            break
+        if _sweep(H, b, gradient, starts, owner, numbers, sums, work) and round_ % 4 < 3:
+            continue
+        for attempt in range(3):
+            concavity = 1.0 if attempt == 0 else 0.8 if attempt == 1 else 0.0
+            if _direction(
+                H, b, gradient, starts, owner, numbers, sums, concavity, A, places, work
+            ) and _advance(H, b, gradient, starts, owner, numbers, sums, work, old):
+                break
+
+
+def workspace(size: int) -> tuple[Array, Array]:
+    return np.empty((size + 5, size)), np.empty((2, size), np.int64)
+
+
 def minimize_quadratic(
     H: Array,
     b: Array,
@@ -215,14 +240,4 @@ def minimize_quadratic(
     Coordinate sweeps find which blocks are nonzero; Newton steps then finish in a few rounds what would
     take thousands of sweeps on columns such as a speed and its square.
     """
-    A, work = np.empty((len(b), len(b))), np.empty(len(b))
-    for round_ in range(500):
-        if kkt_residual(b, gradient, starts, owner, numbers, sums) <= tolerance:
-            break
-        if _sweep(H, b, gradient, starts, owner, numbers, sums, work) and round_ % 4 < 3:
-            continue
-        for concavity in (1.0, 0.8, 0.0):
-            if _direction(H, b, gradient, starts, owner, numbers, sums, concavity, A, work) and _advance(
-                H, b, gradient, starts, owner, numbers, sums, work, 1.0
-            ):
-                break
+    descend(H, b, gradient, starts, owner, numbers, sums, tolerance, *workspace(len(b)))

@@ -1,20 +1,30 @@
 """Logistic regression with a group penalty, along a path of λ."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, xlogy
+from scipy.special import expit
 
 from tankfit.arguments import checked
 from tankfit.errors import InputError, listing, warn
 from tankfit.stats.logistic.inputs import Binomial, binomial, by_column, new_matrix
 from tankfit.stats.selection.group_solver import Solver
 from tankfit.stats.selection.penalties import PENALTIES, Penalty
+from tankfit.stats.selection.tiles import Tiles
 
 #: A path stops once this share of the explainable deviance is explained: the outcomes are then separated.
 _SATURATED = 0.999
+#: A path that looks only for a criterion's least value allows for this many coefficients leaving again.
+_MAY_LEAVE = 3
+#: Each from the deviance, the degrees of freedom and the records.
+CRITERIA: dict[str, Callable[[Any, Any, float], Any]] = {
+    "aic": lambda deviance, df, records: deviance + 2 * df,
+    "bic": lambda deviance, df, records: deviance + np.log(records) * df,
+    "gcv": lambda deviance, df, records: deviance / records / np.maximum(1 - df / records, 1e-12) ** 2,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +49,15 @@ class GroupPath:
 
     @property
     def aic(self) -> np.ndarray:
-        return self.deviance + 2 * self.df
+        return CRITERIA["aic"](self.deviance, self.df, self.records)
 
     @property
     def bic(self) -> np.ndarray:
-        return self.deviance + np.log(self.records) * self.df
+        return CRITERIA["bic"](self.deviance, self.df, self.records)
 
     @property
     def gcv(self) -> np.ndarray:
-        return self.deviance / self.records / np.maximum(1 - self.df / self.records, 1e-12) ** 2
+        return CRITERIA["gcv"](self.deviance, self.df, self.records)
 
     def predict(self, X: Any) -> np.ndarray:
         """Probabilities, a row per record and a column per λ. A DataFrame's columns are matched by name."""
@@ -72,51 +82,111 @@ class PathProblem:
         data = self.data
         return replace(self, data=Binomial(data.X[rows], data.names, data.events[rows], data.trials[rows]))
 
+    @cached_property
+    def tiles(self) -> Tiles:
+        return Tiles.of(self.data)
+
+    @cached_property
+    def _mixed(self) -> np.ndarray:
+        """The rows with both outcomes, which no model can separate."""
+        return (self.data.events > 0) & (self.data.events < self.data.trials)
+
+    def solver(self, fitted: np.ndarray | None = None) -> Solver:
+        return Solver(self.data, self.groups, self.penalty, self.tiles, fitted)
+
     def solve(
-        self, lambdas: Any = None, count: int = 100, ratio: float = 1e-4, tolerance: float = 1e-8
+        self,
+        lambdas: Any = None,
+        count: int = 100,
+        ratio: float = 1e-4,
+        tolerance: float = 1e-8,
+        until: str | None = None,
     ) -> GroupPath:
-        solver = Solver(self.data, self.groups, self.penalty)
-        null_loss = solver.loss
-        rate = self.data.events / np.maximum(self.data.trials, 1)
-        least_loss = -self.data.trials @ (xlogy(rate, rate) + xlogy(1 - rate, 1 - rate)) / solver.records
+        """With `until`, which is "aic", "bic" or "gcv", the path ends once that criterion can fall no lower."""
+        return self._follow(self.solver(), lambdas, count, ratio, tolerance, until)[0]
+
+    def held_out_deviance(self, held: np.ndarray, lambdas: np.ndarray, tolerance: float) -> np.ndarray:
+        """Of some rows at each λ, under a path standardized and fitted without them."""
+        return self._follow(self.solver(~held), lambdas, tolerance=tolerance, held=held)[1]
+
+    def _follow(
+        self,
+        solver: Solver,
+        lambdas: Any,
+        count: int = 100,
+        ratio: float = 1e-4,
+        tolerance: float = 1e-8,
+        until: str | None = None,
+        held: np.ndarray | None = None,
+    ) -> tuple[GroupPath, np.ndarray]:
+        """The path, and the deviance along it of the rows that `solver` has `held` out."""
+        separable = not (self._mixed if held is None else self._mixed & ~held).any()
+        saturated = (1 - _SATURATED) * solver.loss if separable else -np.inf
         largest = solver.largest_lambda()
         grid = _checked_grid(lambdas) if lambdas is not None else _default_grid(largest, count, ratio)
-        rows, stopped = [], None
-        for place, strength in enumerate(grid):
+        search = _Search(solver, until) if until else None
+        table, reached, why = np.empty((len(grid), 3 + len(solver.b))), 0, None
+        for row, strength in zip(table, grid.tolist(), strict=True):
             residual = solver.solve(strength, tolerance)
-            where = f"The path ends after {{}} of {len(grid)} λ, at λ = {strength:.3g}"
-            if residual > max(tolerance, 1e-6):
-                stopped = (
-                    f"{where.format(place)}: the solver left a KKT residual of {residual:.1e}. Raise gamma."
-                )
+            if not residual <= max(tolerance, 1e-6):
+                why = f"the solver left a KKT residual of {residual:.1e}. Raise gamma."
                 break
-            rows.append([residual, 2 * solver.records * solver.loss, *(solver.problem.back @ solver.b)])
-            separated = least_loss == 0 and solver.loss < (1 - _SATURATED) * null_loss
-            if separated and place + 1 < len(grid):
-                stopped = (
-                    f"{where.format(place + 1)}: the model separates the outcomes, so smaller λ mean nothing."
-                )
+            row[0], row[1], row[2], row[3:] = residual, solver.loss, solver.held_out_deviance, solver.b
+            reached += 1
+            if solver.loss < saturated and reached < len(grid):
+                why = "the model separates the outcomes, so smaller λ mean nothing."
                 break
-        if not rows:
+            if search and search.is_over():
+                break
+        stopped = why and f"The path ends after {reached} of {len(grid)} λ, at λ = {strength:.3g}: {why}"
+        if not reached:
             raise InputError(f"{stopped} Check that no unpenalized column separates the outcomes.")
-        table = np.array(rows)
-        kkt, deviance, intercepts, coefs = table[:, 0], table[:, 1], table[:, 2], table[:, 3:]
-        return GroupPath(
-            grid[: len(rows)], intercepts, coefs, kkt, deviance, solver.records, self.data.names, stopped
-        )
+        kkt, loss, held_out = table[:reached, :3].T
+        found, records = table[:reached, 3:] @ solver.back.T, solver.records
+        path = GroupPath(
+            grid[:reached], found[:, 0], found[:, 1:], kkt, 2 * records * loss, records, self.data.names, stopped
+        )  # fmt: skip
+        return path, held_out
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """Of the columns, over the trials."""
+        return self.solver().covariance
 
     def oddities(self) -> list[str]:
         """Constant and duplicate columns, which the path handles but a reader should know of."""
-        X, names = self.data.X, np.array(self.data.names)
-        varies = np.ptp(X, axis=0) > 0
+        names, scale = np.array(self.data.names), np.sqrt(self.covariance.diagonal())
+        varies = scale > 0
         notes = [] if varies.all() else [f"Constant columns are never selected: {listing(names[~varies])}."]
-        if varies.sum() > 1:
-            twins = np.argwhere(np.triu(np.abs(np.corrcoef(X[:, varies].T)) > 1 - 1e-12, 1))
-            if pairs := [" and ".join(names[varies][pair]) for pair in twins]:
-                notes.append(
-                    f"Duplicate columns, between which any choice is arbitrary: {listing(pairs, 6, '; ')}."
-                )
+        correlation = self.covariance[np.ix_(varies, varies)] / np.outer(scale[varies], scale[varies])
+        twins = np.argwhere(np.triu(np.abs(correlation) > 1 - 1e-12, 1))
+        if pairs := [" and ".join(names[varies][pair]) for pair in twins]:
+            notes.append(f"Duplicate columns, between which any choice is arbitrary: {listing(pairs, 6, '; ')}.")
         return notes
+
+
+class _Search:
+    """Watches a criterion along a path.
+
+    No λ has less deviance than the fit with no penalty. So once that deviance would lose with the coefficients
+    that are now in the model, less `_MAY_LEAVE`, a later λ could win only if more than those left again.
+    """
+
+    def __init__(self, solver: Solver, criterion: str) -> None:
+        self._solver, self._criterion = solver, CRITERIA[criterion]
+        self._best, self._best_df = np.inf, 0
+        self._floor: float | None = None
+
+    def is_over(self) -> bool:
+        solver, records = self._solver, self._solver.records
+        df = 1 + np.count_nonzero(solver.back[1:] @ solver.b)
+        if (value := self._criterion(2 * records * solver.loss, df, records)) < self._best:
+            self._best, self._best_df = value, df
+        if df - _MAY_LEAVE <= self._best_df:
+            return False
+        if self._floor is None:
+            self._floor = solver.least_deviance()
+        return bool(self._criterion(self._floor, df - _MAY_LEAVE, records) > self._best)
 
 
 def _default_grid(largest: float, count: int, ratio: float) -> np.ndarray:
