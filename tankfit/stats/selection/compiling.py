@@ -7,7 +7,6 @@ from typing import Any
 
 from numba import njit
 from numba.core.caching import FunctionCache
-from numba.extending import register_jitable
 
 
 class _OptionalCache(FunctionCache):
@@ -35,14 +34,15 @@ def compiled(function: Callable[..., Any], **options: Any) -> Any:
     return dispatcher
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """`compiled` for a function that makes no array: counting references is much of the time to compile.
+#: A kernel makes no array, so it need not count references, which is much of the time to compile.
+_LEAN = {"_nrt": False, "no_rewrites": True}
 
-    Its sums may be taken in any order, so that the processor can take several terms at once.
-    """
-    return compiled(function, _nrt=False, fastmath={"contract", "reassoc", "nsz"})
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """`compiled` for a function that makes no array. Its sums may be taken in any order, several terms at once."""
+    return compiled(function, fastmath={"contract", "reassoc", "nsz"}, **_LEAN)
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """For a function that only kernels call. It is kept as part of them, and its arithmetic is as written."""
-    return register_jitable(_nrt=False, error_model="numpy", fastmath={"contract"})(function)
+    """For a function that only kernels call, never Python. It is kept as part of them, and its sums keep their order."""
+    return njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"contract"}, **_LEAN)(function)

@@ -31,7 +31,7 @@ def _norm(values: Array, first: int, end: int) -> float:
     return math.sqrt(total)
 
 
-@_inner
+@_kernel
 def penalty(b: Array, starts: Array, owner: Array, numbers: Array, sums: Array) -> float:
     """The penalty at b. It leaves each group's inner sum in `sums`."""
     for g in range(len(sums)):
@@ -51,7 +51,7 @@ def _slopes(size: float, group_sum: float, numbers: Array, g: int) -> tuple[floa
     return max(numbers[g, 0] - size / numbers[g, 1], 0.0), max(numbers[g, 2] - group_sum / numbers[g, 3], 0.0)
 
 
-@_inner
+@_kernel
 def kkt_residual(
     b: Array, gradient: Array, starts: Array, owner: Array, numbers: Array, sums: Array
 ) -> float:
@@ -112,7 +112,7 @@ def _sweep(
     return changed
 
 
-@_kernel
+@_inner
 def _solve(A: Array, x: Array, m: int) -> bool:
     """Solve the leading m × m system in place by Cholesky's method. False if it is not positive definite."""
     for i in range(m):
@@ -144,7 +144,7 @@ def _direction(
     """Newton's direction for the nonzero blocks, counting the share `concavity` of the penalty's bend."""
     p = len(b)
     column, block, x, unit, inners = places[0], places[1], A[p], A[p + 1], A[p + 2]
-    m = 0
+    m = np.int64(0)  # A plain 0 would have `_solve` compiled for it too.
     for k in range(len(owner)):
         size = _norm(b, starts[k], starts[k + 1])
         for j in range(starts[k], starts[k + 1]):
@@ -221,6 +221,9 @@ def descend(
                 break
 
 
+_descend_from_python = _kernel(descend.py_func)
+
+
 def workspace(size: int) -> tuple[Array, Array]:
     return np.empty((size + 5, size)), np.empty((2, size), np.int64)
 
@@ -240,4 +243,4 @@ def minimize_quadratic(
     Coordinate sweeps find which blocks are nonzero; Newton steps then finish in a few rounds what would
     take thousands of sweeps on columns such as a speed and its square.
     """
-    descend(H, b, gradient, starts, owner, numbers, sums, tolerance, *workspace(len(b)))
+    _descend_from_python(H, b, gradient, starts, owner, numbers, sums, tolerance, *workspace(len(b)))

@@ -26,7 +26,7 @@ def _same_bits(_: Any, value: Any) -> Any:
 
 
 @inner
-def logistic(logits: Array, chances: Array, softplus: Array) -> None:
+def _logistic(logits: Array, chances: Array, softplus: Array) -> None:
     """Fill in eˣ/(1 + eˣ) and log(1 + eˣ). The system's exp and log take one number at a time, and these take several."""
     power, atanh = _POWER, _ATANH
     for i in range(len(logits)):
@@ -50,7 +50,7 @@ def logistic(logits: Array, chances: Array, softplus: Array) -> None:
 
 
 @kernel
-def add_products(values: Array, columns: Array, first: int, end: int, weight: Array, gram: Array) -> None:
+def _add_products(values: Array, columns: Array, first: int, end: int, weight: Array, gram: Array) -> None:
     """Add a band's weighted products to the lower triangle, eight at a time so that each number is read less often."""
     last = end - 1
     for j in range(first, end, 2):
@@ -90,12 +90,12 @@ def sum_rows(rows: tuple[Array, ...], coefs: Array, room: Array, sums: Array, cu
             if coef != 0:
                 for i in range(len(logits)):
                     logits[i] += coef * own[i]
-        logistic(logits, chances, work)
+        _logistic(logits, chances, work)
         y, n, counted = events[band], trials[band], fitted[band]
         if curved:
             for i in range(len(logits)):
                 work[i] = counted[i] * n[i] * chances[i] * (1 - chances[i])
-            add_products(values, columns, first[band], first[band + 1], work, sums)
+            _add_products(values, columns, first[band], first[band + 1], work, sums)
             continue
         inside = outside = 0.0
         for i in range(len(logits)):
