@@ -1,7 +1,9 @@
 """Choose terms from a group-penalized path, by a criterion, and complete them by the rules of hierarchy."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ import pandas as pd
 
 from tankfit.errors import InputError
 from tankfit.parallel import Progress
-from tankfit.regression.design import Design
+from tankfit.regression.design import Column, Design
 from tankfit.regression.recipe import SelectionChoices
 from tankfit.stats.logistic.inputs import Binomial
 from tankfit.stats.selection.group_cv import GroupCV, cross_validate, repeated_folds
@@ -19,6 +21,11 @@ OPTIMISM = (
     "The terms were selected on these same records, so their limits and p-values are optimistic: they take the "
     "selected model as given."
 )
+
+
+@lru_cache(maxsize=4096)
+def _degrees(column: Column) -> Counter[str]:
+    return column.degrees
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,22 +51,23 @@ class Selection:
     def penalized_choice(self, criterion: str) -> list[str]:
         """The effects with a nonzero column where a criterion is least."""
         nonzero = self.path.coefs[first_minimum(self.criteria[criterion])] != 0
-        return [name for name, places in self.design.effects.items() if nonzero[np.subtract(places, 1)].any()]
+        chosen = {column.effect for column, own in zip(self.design.columns[1:], nonzero, strict=True) if own}
+        return [name for name in self.design.effects if name in chosen]
 
     def effects(self, criterion: str) -> list[str]:
         """Those, with the main effects of each square and interaction among them."""
-        degrees = {column.effect: column.degrees for column in self.design.columns if column.parts}
+        degrees = {column.effect: _degrees(column) for column in self.design.columns if column.parts}
         kept = set(self.penalized_choice(criterion)) - self.fixed
-        return [
-            name
-            for name, own in degrees.items()
-            if name in kept | self.fixed or (len(own) == 1 and any(own <= degrees[other] for other in kept))
-        ]
+        highest = dict(sorted(pair for name in kept for pair in degrees[name].items()))
+        mains = {name: own for name, own in degrees.items() if len(own) == 1}
+        kept |= {name for name, own in mains.items() for key in own if own[key] <= highest.get(key, 0)}
+        return [name for name in degrees if name in kept or name in self.fixed]
 
     @property
     def places(self) -> list[int]:
         """The chosen columns of `design`, with its intercept. A factor's levels come together."""
-        return [0, *(place for name in self.effects(self.criterion) for place in self.design.effects[name])]
+        places = self.design.effects
+        return [0, *(place for name in self.effects(self.criterion) for place in places[name])]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         path, criteria = self.path, self.criteria
@@ -113,18 +121,23 @@ def select(
     jobs: int | None = 1,
     progress: Progress | None = None,
     description: str = "Cross-validating",
+    choice_only: bool = False,
 ) -> Selection:
-    """Select among the columns of `design`, whose first is the intercept. `group_of` is by effect."""
+    """Select among the columns of `design`, whose first is the intercept. `group_of` is by effect.
+
+    With `choice_only` the path may end once the deciding criterion is past its least, so only `places` is of use.
+    """
     if choices.criterion == "cv" and not choices.repeats:
         raise InputError('selection.criterion is "cv", but selection.repeats is 0. Make it 1 or more.')
     groups = [group_of[column.effect] for column in design.columns[1:]]
     candidates = Binomial(data.X[:, 1:], design.names[1:], data.events, data.trials)
     always = [name for name in choices.always if name in groups]
     problem = path_problem(candidates, groups, choices.penalty, choices.gamma, always)
-    path = problem.solve(count=choices.lambdas, ratio=choices.lambda_ratio)
+    until = choices.criterion if choice_only and choices.criterion != "cv" else None
+    path = problem.solve(count=choices.lambdas, ratio=choices.lambda_ratio, until=until)
     notes = [path.stopped] if path.stopped else []
     cv = None
-    if choices.repeats:
+    if choices.repeats and not until:
         try:
             folds = repeated_folds(candidates, clusters, choices.folds, choices.repeats, seed)
             cv = cross_validate(problem, path, folds, jobs, progress, description)
@@ -133,6 +146,6 @@ def select(
             if choices.criterion == "cv":
                 raise
             notes.append(f"Cross-validation was skipped. {error}")
-    centre = np.average(candidates.X, axis=0, weights=data.trials)
-    scale = np.sqrt(np.average((candidates.X - centre) ** 2, axis=0, weights=data.trials))
-    return Selection(design, groups, path, cv, choices.criterion, scale, (*problem.oddities(), *notes))
+    return Selection(
+        design, groups, path, cv, choices.criterion, problem.scale, (*problem.oddities(), *notes)
+    )

@@ -8,16 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tankfit import limits
 from tankfit.cpr.model import terms
 from tankfit.cpr.model.component import ComponentModel
 from tankfit.cpr.model.data_summary import data_ranges, levels_seen, levels_with_terms, typical_values
 from tankfit.cpr.records.completeness import THIS_COMPONENT, Weights
 from tankfit.cpr.records.extract import accident_codes
+from tankfit.data.formulas.formula import parse_factor
 from tankfit.errors import InputError, listing
 from tankfit.regression import selection
-from tankfit.regression.design import Design
+from tankfit.regression.design import Column, Design
 from tankfit.regression.fit import fit_with
 from tankfit.regression.recipe import FitChoices, SelectionChoices
+from tankfit.stats.logistic import coded
 from tankfit.stats.logistic.firth import LogitFit, fit_logit
 from tankfit.stats.logistic.inputs import Binomial, binomial
 from tankfit.stats.logistic.rank import independent_columns
@@ -67,10 +70,20 @@ class Pool:
         return self.group_of is not None and len(self.kept) < self.X.shape[1]
 
     @cached_property
+    def _unknown(self) -> list[np.ndarray]:
+        """The rows in which each column is unknown."""
+        return [np.flatnonzero(np.isnan(self.X[:, p])).astype(np.int32) for p in range(self.X.shape[1])]
+
+    def _known(self, places: Sequence[int]) -> np.ndarray:
+        known = np.ones(len(self.X), bool)
+        known[np.concatenate([self._unknown[place] for place in places])] = False
+        return known
+
+    @cached_property
     def gappy(self) -> np.ndarray:
         """Which columns are often unknown, in the rows that have the kept ones."""
-        unknown = np.isnan(self.X)
-        return unknown[~unknown[:, self.kept].any(axis=1)].mean(axis=0) > _GAPPY
+        known = self._known(self.kept)
+        return np.array([known[rows].sum() for rows in self._unknown]) > _GAPPY * known.sum()
 
     def inverse_chances(self, rows: np.ndarray, counts: np.ndarray | None = None) -> Weights | None:
         """The weights by which these rows stand for all, if the pool is weighted and they are not all."""
@@ -80,12 +93,13 @@ class Pool:
 
     def _data(self, places: Sequence[int], weights: np.ndarray | None) -> tuple[Binomial, np.ndarray]:
         weights = np.ones(len(self.X)) if weights is None else weights
-        X = self.X[:, places]
-        rows = np.flatnonzero((weights > 0) & ~np.isnan(X.sum(axis=1)))
+        rows = np.flatnonzero((weights > 0) & self._known(places))
         if not len(rows):
             raise InputError(f"No record has all of {listing(self.design.only(places).variables)} known.")
-        names = [self.design.names[place] for place in places]
-        data = binomial(X[rows], (self.outcomes * weights)[rows], weights[rows], names)
+        names = [self.design.columns[place].name for place in places]
+        data = binomial(
+            coded.submatrix(self.X, rows, places), (self.outcomes * weights)[rows], weights[rows], names
+        )
         if found := self.inverse_chances(rows, weights):
             trials = found.values[rows]
             data = replace(data, events=self.outcomes[rows] * trials, trials=trials)
@@ -102,11 +116,12 @@ class Pool:
         everything = list(range(self.X.shape[1]))
         gappy, offered = self.gappy, everything
         if gappy.any() and not gappy[1:].all():
-            trial = choices.overridden(repeats=0, criterion="aic" if choices.criterion == "cv" else None)
-            first = self._select(everything, trial, seed, weights)
+            criterion = "aic" if choices.criterion == "cv" else choices.criterion
+            trial = choices.model_copy(update={"repeats": 0, "criterion": criterion})
+            first = self._select(everything, trial, seed, weights, choice_only=True)
             kept = {*first.places, *(p for p in everything[1:] if first.groups[p - 1] in choices.always)}
             offered = [place for place in everything if not gappy[place] or place in kept]
-            if offered == everything and trial == choices:
+            if offered == everything and trial == choices and options.get("choice_only"):
                 return first, first.places
         chosen = self._select(offered, choices, seed, weights, **options)
         return chosen, [offered[place] for place in chosen.places]
@@ -121,10 +136,12 @@ class Pool:
     ) -> selection.Selection:
         assert self.group_of is not None
         data, rows = self._data(places, weights)
-        accidents = pd.factorize(self.accidents[rows], sort=True)[0]
+        accidents = self.accidents[rows]
+        if choices.repeats:
+            accidents = pd.factorize(accidents, sort=True)[0]
         if len(self.kept) > 1:
             data = _with_penalty_as_records(data, len(self.kept))
-            choices = choices.overridden(always=[*choices.always, KEPT])
+            choices = choices.model_copy(update={"always": [*choices.always, KEPT]})
         found = selection.select(
             self.design.only(places), data, self.group_of, choices, accidents, seed, **options
         )
@@ -137,7 +154,9 @@ class Pool:
         places = list(range(self.X.shape[1]) if places is None else places)
         data, rows = self._data(places, weights)
         kept, dropped = independent_columns(data.X, data.names)
-        data = Binomial(data.X[:, kept], [data.names[j] for j in kept], data.events, data.trials)
+        data = Binomial(
+            coded.submatrix(data.X, None, kept), [data.names[j] for j in kept], data.events, data.trials
+        )
         return PoolFit(fit_with(data, choices), places, [places[j] for j in kept], rows, dropped)
 
 
@@ -147,7 +166,9 @@ def _with_penalty_as_records(data: Binomial, kept: int) -> Binomial:
     Those columns are not penalized along the path, so without this one that has no events would run away.
     """
     places = independent_columns(data.X[:, :kept], data.names[:kept])[0]
-    alone = replace(data, X=data.X[:, places], names=[data.names[place] for place in places])
+    alone = replace(
+        data, X=coded.submatrix(data.X, None, places), names=[data.names[place] for place in places]
+    )
     leverage = fit_logit(alone).leverage
     return replace(data, events=data.events + leverage / 2, trials=data.trials + leverage)
 
@@ -162,7 +183,26 @@ def pool_of(
     """`classes` are the extract's `outcome_classes`, if the pool is to be weighted."""
     outcomes = records[f"{component}_loss"].to_numpy()
     own = None if classes is None else np.where(outcomes == 1, THIS_COMPONENT, classes.reindex(records.index))
-    return Pool(design, design.matrix(records), outcomes, accident_codes(records), group_of, own)
+    return Pool(design, _matrix(design, records), outcomes, accident_codes(records), group_of, own)
+
+
+def _matrix(design: Design, records: pd.DataFrame) -> Any:
+    """`design.matrix`, which for a large extract stays coded: a refit holds four at once, and those of their fits."""
+    if (cells := len(records) * len(design.columns)) <= coded.LARGE or cells > limits.DESIGN_CELLS:
+        return design.matrix(records)
+    factors = {}
+    for text in design.factors:
+        values = np.asarray(parse_factor(text).expression(records))
+        codes, distinct = pd.factorize(np.broadcast_to(values, len(records)), use_na_sentinel=False)
+        factors[text] = distinct, codes.astype(np.min_scalar_type(len(distinct)))
+
+    def part(text: str, level: str | None) -> tuple[np.ndarray, np.ndarray]:
+        distinct, codes = factors[text]
+        alone = Design((Column(text, text, ((text, level),)),), design.levels)
+        return alone.from_factors({text: distinct}, len(distinct))[:, 0], codes
+
+    columns = [[part(*own) for own in column.parts] for column in design.columns]
+    return coded.CodedMatrix(columns, np.arange(len(records), dtype=np.int32))
 
 
 def component_model(pool: Pool, found: PoolFit, records: pd.DataFrame) -> ComponentModel:

@@ -79,6 +79,23 @@ def calibration_line(
     return found
 
 
+def calibration_slope(logits: np.ndarray, events: np.ndarray, trials: np.ndarray) -> float:
+    """That slope alone. It is most often near 1, from where a few of Newton's steps find it."""
+    X, line = np.array([np.ones(len(logits)), logits]), np.array([0.0, 1.0])
+    for _ in range(6):
+        p = 1 / (1 + np.exp(np.minimum(-line @ X, 600)))
+        (a, b), (_, c) = (X * (trials * p * (1 - p))) @ X.T
+        if not a * c - b * b > 1e-6 * a * c:
+            break
+        step = np.array([[c, -b], [-b, a]]) @ (X @ (events - trials * p)) / (a * c - b * b)
+        line += step
+        if (size := np.abs(step).max()) < 1e-6:
+            return float(line[1])
+        if size > 2:
+            break
+    return calibration_line(logits, events, trials)["slope"]
+
+
 def brier(blocks: Blocks) -> dict[str, float]:
     """The mean squared error of the probabilities, and the share of it saved over the overall rate."""
     p, total = blocks.probability, blocks.trials.sum()

@@ -9,6 +9,9 @@ import pandas as pd
 
 from tankfit import limits
 from tankfit.errors import InputError, listing, suggestion
+from tankfit.stats.logistic.coded import CodedMatrix
+
+_BLOCK = 16_384
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Binomial:
 
 def binomial(X: Any, y: Any, trials: Any = None, names: Sequence[str] | None = None) -> Binomial:
     """Refuse what cannot be fitted, naming the row (from 1) and column."""
-    matrix = _floats(X, "X")
+    matrix: Any = X if isinstance(X, CodedMatrix) else _floats(X, "X")
     if matrix.ndim != 2 or not matrix.size:
         raise InputError(f"X has shape {matrix.shape}. It needs a row per record and a column per term.")
     limits.enforce(matrix.shape[1], limits.DESIGN_COLUMNS, "X", "columns", "Use fewer terms.")
@@ -31,7 +34,7 @@ def binomial(X: Any, y: Any, trials: Any = None, names: Sequence[str] | None = N
     labels = [str(label) for label in labels]
     if len(labels) != matrix.shape[1]:
         raise InputError(f"There are {len(labels)} names for the {matrix.shape[1]} columns of X.")
-    if not np.isfinite(matrix.sum()) and not np.isfinite(matrix).all():
+    if not all(np.isfinite(matrix[start : start + _BLOCK]).all() for start in range(0, len(matrix), _BLOCK)):
         row, column = np.argwhere(~np.isfinite(matrix))[0]
         raise InputError(f"X, row {row + 1}: {labels[column]} is {matrix[row, column]}. Leave the row out.")
     events = vector(aligned(y, "y", X), "y", len(matrix))
@@ -40,11 +43,11 @@ def binomial(X: Any, y: Any, trials: Any = None, names: Sequence[str] | None = N
         if trials is None
         else vector(aligned(trials, "trials", X, y), "trials", len(matrix))
     )
-    if trials is None and len(codes := np.unique(events)) == 2 and codes.tolist() != [0, 1]:
+    wrong = (events < 0) | (events > sizes) | (events != np.rint(events)) | (sizes != np.rint(sizes))
+    if trials is None and wrong.any() and len(codes := np.unique(events)) == 2:
         raise InputError(
             f"y holds {codes[0]:g} and {codes[1]:g}, not 0 and 1. Say which is the event, as in y == {codes[1]:g}."
         )
-    wrong = (events < 0) | (events > sizes) | (events != np.rint(events)) | (sizes != np.rint(sizes))
     if wrong.any():
         row = int(np.argmax(wrong))
         expected = (

@@ -13,7 +13,10 @@ _BLOCK = 16_384
 
 def triangular_factor(X: np.ndarray) -> np.ndarray:
     """R with R′R = X′X, accurate even for a raw year beside its square and cube."""
-    gram = X.T @ X
+    gram = np.zeros((X.shape[1], X.shape[1]))
+    for start in range(0, len(X), _BLOCK):
+        block = X[start : start + _BLOCK]
+        gram += block.T @ block
     try:
         factor = np.linalg.cholesky(gram).T
         if (np.diag(factor) > 1e-3 * np.sqrt(np.diag(gram))).all():

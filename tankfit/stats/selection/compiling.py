@@ -44,5 +44,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """For a function that only kernels call, never Python. It is kept as part of them, and its sums keep their order."""
-    return njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"contract"}, **_LEAN)(function)
+    """For a function that only kernels call, never Python. Its sums keep their order."""
+    return njit(
+        error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"contract"}, **_LEAN
+    )(function)

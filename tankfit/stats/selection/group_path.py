@@ -91,8 +91,9 @@ class PathProblem:
         """The rows with both outcomes, which no model can separate."""
         return (self.data.events > 0) & (self.data.events < self.data.trials)
 
-    def solver(self, fitted: np.ndarray | None = None) -> Solver:
-        return Solver(self.data, self.groups, self.penalty, self.tiles, fitted)
+    @cached_property
+    def _start(self) -> Solver:
+        return Solver(self.data, self.groups, self.penalty, self.tiles)
 
     def solve(
         self,
@@ -103,11 +104,12 @@ class PathProblem:
         until: str | None = None,
     ) -> GroupPath:
         """With `until`, which is "aic", "bic" or "gcv", the path ends once that criterion can fall no lower."""
-        return self._follow(self.solver(), lambdas, count, ratio, tolerance, until)[0]
+        return self._follow(self._start.copy(), lambdas, count, ratio, tolerance, until)[0]
 
     def held_out_deviance(self, held: np.ndarray, lambdas: np.ndarray, tolerance: float) -> np.ndarray:
         """Of some rows at each λ, under a path standardized and fitted without them."""
-        return self._follow(self.solver(~held), lambdas, tolerance=tolerance, held=held)[1]
+        solver = Solver(self.data, self.groups, self.penalty, self.tiles, ~held)
+        return self._follow(solver, lambdas, tolerance=tolerance, held=held)[1]
 
     def _follow(
         self,
@@ -148,20 +150,22 @@ class PathProblem:
         )  # fmt: skip
         return path, held_out
 
-    @cached_property
-    def covariance(self) -> np.ndarray:
-        """Of the columns, over the trials."""
-        return self.solver().covariance
+    @property
+    def scale(self) -> np.ndarray:
+        """Each column's population SD."""
+        return np.sqrt(self._start.covariance.diagonal())
 
     def oddities(self) -> list[str]:
         """Constant and duplicate columns, which the path handles but a reader should know of."""
-        names, scale = np.array(self.data.names), np.sqrt(self.covariance.diagonal())
+        names, scale = np.array(self.data.names), self.scale
         varies = scale > 0
         notes = [] if varies.all() else [f"Constant columns are never selected: {listing(names[~varies])}."]
-        correlation = self.covariance[np.ix_(varies, varies)] / np.outer(scale[varies], scale[varies])
+        correlation = self._start.covariance[np.ix_(varies, varies)] / np.outer(scale[varies], scale[varies])
         twins = np.argwhere(np.triu(np.abs(correlation) > 1 - 1e-12, 1))
         if pairs := [" and ".join(names[varies][pair]) for pair in twins]:
-            notes.append(f"Duplicate columns, between which any choice is arbitrary: {listing(pairs, 6, '; ')}.")
+            notes.append(
+                f"Duplicate columns, between which any choice is arbitrary: {listing(pairs, 6, '; ')}."
+            )
         return notes
 
 

@@ -49,8 +49,15 @@ class Solver:
         from tankfit.stats.selection import group_kernel, step_kernel
 
         tiles = tiles or Tiles.of(data)
-        self._X, self._rows, self._solve, self.penalty = data.X, tiles.rows(fitted), step_kernel.solve, penalty
-        trials, events = (counts if fitted is None else counts * fitted for counts in (data.trials, data.events))
+        self._X, self._rows, self._solve, self.penalty = (
+            data.X,
+            tiles.rows(fitted),
+            step_kernel.solve,
+            penalty,
+        )
+        trials, events = (
+            counts if fitted is None else counts * fitted for counts in (data.trials, data.events)
+        )
         self.records = float(trials.sum())
         rate = events.sum() / self.records
         mean, covariance, association = self._moments(rate)
@@ -126,16 +133,33 @@ class Solver:
         pulls = np.sqrt(np.add.reduceat(self.gradient**2, starts[:-1]))[owner > 0]
         return float(np.max(pulls / (numbers[:, 0] * numbers[:, 2])[owner[owner > 0]], initial=0))
 
+    def copy(self) -> "Solver":
+        """Another at the same place. They share the rows."""
+        other = copy.copy(self)
+        other._state, other.hessian, other._losses = (
+            self._state.copy(),
+            self.hessian.copy(),
+            self._losses.copy(),
+        )
+        other._room = tuple(map(np.empty_like, self._room))
+        return other
+
     def least_deviance(self) -> float:
-        """That of the fit with no penalty, which no λ can beat; 0 if it is not found. The solver keeps its place."""
-        free = copy.copy(self)
-        free._state, free.hessian, free._losses = self._state.copy(), self.hessian.copy(), self._losses.copy()
-        return 2 * self.records * free.loss if free.solve(1e-100, 1e-5) <= 1e-5 else 0.0
+        """That of the fit with no penalty, which no λ can beat; 0 if it is not found."""
+        free = self.copy()
+        return 2 * self.records * free.loss if free.solve(1e-100, 1e-4) <= 1e-4 else 0.0
 
     def solve(self, strength: float, tolerance: float) -> float:
         """Move to a stationary point for this λ, and return the KKT residual reached."""
         place = self._state, self.hessian, self._losses
         terms = self.coordinates.starts, self.coordinates.owner, self._numbers(strength)
         return self._solve(
-            self._rows, self._to_tiles, self.records, *place, *terms, float(tolerance), self._noise, self._room
+            self._rows,
+            self._to_tiles,
+            self.records,
+            *place,
+            *terms,
+            float(tolerance),
+            self._noise,
+            self._room,
         )

@@ -22,12 +22,14 @@ _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 def _same_bits(_: Any, value: Any) -> Any:
     """A float's bits as an integer, or the reverse."""
     other = types.int64 if value == types.float64 else types.float64
-    return other(value), lambda context, builder, _, given: builder.bitcast(given[0], context.get_value_type(other))
+    return other(value), lambda context, builder, _, given: builder.bitcast(
+        given[0], context.get_value_type(other)
+    )
 
 
 @inner
 def _logistic(logits: Array, chances: Array, softplus: Array) -> None:
-    """Fill in eˣ/(1 + eˣ) and log(1 + eˣ). The system's exp and log take one number at a time, and these take several."""
+    """Fill in eˣ/(1 + eˣ) and log(1 + eˣ). The system's exp and log take one number at a time; these take several."""
     power, atanh = _POWER, _ATANH
     for i in range(len(logits)):
         x = logits[i] = 600.0 if logits[i] > 600 else logits[i]
@@ -71,7 +73,9 @@ def _add_products(values: Array, columns: Array, first: int, end: int, weight: A
 
 
 @kernel
-def sum_rows(rows: tuple[Array, ...], coefs: Array, room: Array, sums: Array, curved: bool) -> tuple[float, float]:
+def sum_rows(
+    rows: tuple[Array, ...], coefs: Array, room: Array, sums: Array, curved: bool
+) -> tuple[float, float]:
     """−ℓ of the fitted rows and of the held-out ones. `room` is three rows of a band's width.
 
     The last row of `sums` gets the first's gradient, or if `curved` the others get its Hessian's lower triangle.

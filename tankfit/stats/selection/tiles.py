@@ -8,8 +8,8 @@ from tankfit.stats.logistic.inputs import Binomial
 
 #: The rows in a band. A band's columns fit the processor's nearest cache.
 WIDTH = 128
-#: The bands that are cut at once, which bounds the working memory.
-_BANDS = 16
+#: The rows that are read at once, which bounds the working memory.
+_BLOCK = 16_384
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,26 +33,30 @@ class Tiles:
     @classmethod
     def of(cls, data: Binomial) -> "Tiles":
         X, used = data.X, np.flatnonzero(data.trials)
-        sample = np.sort(X[used[:: 1 + len(used) // 200]], axis=0)
+        sample = np.sort(X[used[:: 1 + len(used) // 100]], axis=0)
         middle = sample[len(sample) // 2]
-        shares, differs = (sample != middle).mean(axis=0), middle != X
-        rare = np.argsort(shares, kind="stable")[: min(np.count_nonzero(shares <= 0.5), 32)]
+        shares, differs = (sample != middle).mean(axis=0), np.empty(X.shape[::-1], bool)
+        for start in range(0, len(X), _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            np.not_equal(X[rows].T, middle[:, None], out=differs[:, rows])
         pattern = np.zeros(len(X), np.uint32)
-        for column in rare:
-            pattern += pattern + differs[:, column]
+        for column in np.argsort(shares, kind="stable")[: min(np.count_nonzero(shares <= 0.5), 32)]:
+            pattern += pattern + differs[column]
         order = used[np.argsort(pattern[used], kind="stable")]
         # The last band is filled with copies of the last row, which count for nothing.
-        filled = np.pad(order, (0, -len(order) % WIDTH), "edge").reshape(-1, WIDTH)
+        filled = np.append(order, np.full(-len(order) % WIDTH, order[-1])).reshape(-1, WIDTH)
         live = np.ones((len(filled), 1 + len(middle)), bool)
-        live[:, 1:] = differs.take(filled, axis=0).any(axis=1)
-        first = np.r_[0, np.cumsum(live.sum(axis=1))]
-        values, bands = np.empty((first[-1], WIDTH)), np.ones((_BANDS, 1 + len(middle), WIDTH))
-        for start in range(0, len(filled), _BANDS):
-            end = min(start + _BANDS, len(filled))
-            np.subtract(X[filled[start:end]].transpose(0, 2, 1), middle[:, None], out=bands[: end - start, 1:])
-            values[first[start] : first[end]] = bands[: end - start][live[start:end]]
+        live[:, 1:] = differs.take(filled, axis=1).any(axis=2).T
+        first = np.append(0, np.cumsum(live.sum(axis=1)))
+        places, values = first[:-1, None] + np.cumsum(live, axis=1) - 1, np.empty((first[-1], WIDTH))
+        values[first[:-1]] = 1
+        for column, own in enumerate(middle):
+            bands = np.flatnonzero(live[:, 1 + column])
+            values[places[bands, 1 + column]] = X[:, column].take(filled[bands]) - own
         columns = np.ascontiguousarray(np.nonzero(live)[1])
-        return cls(values, columns, first, middle, order, _banded(data.events, order), _banded(data.trials, order))
+        return cls(
+            values, columns, first, middle, order, _banded(data.events, order), _banded(data.trials, order)
+        )
 
     def rows(self, fitted: np.ndarray | None) -> tuple[np.ndarray, ...]:
         """What the kernels take. Rows that are not `fitted` are held out."""

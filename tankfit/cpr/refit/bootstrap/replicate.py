@@ -12,12 +12,13 @@ from scipy.special import expit
 from tankfit.cpr.refit.component_data import Pool, PoolFit
 from tankfit.errors import InputError, listing
 from tankfit.regression.recipe import FitChoices, SelectionChoices
-from tankfit.stats.diagnostics.calibration import calibration_line
+from tankfit.stats.diagnostics.calibration import calibration_slope
 from tankfit.stats.diagnostics.discrimination import association, ranked
 
 # Saved checkpoints hang on these lists: a new recipe key may join only where it leaves its default.
 _FIT_KEYS = ("method", "flic", "max_iterations")
 _SELECTION_KEYS = ("penalty", "gamma", "criterion", "folds", "repeats", "lambdas", "lambda_ratio", "always")
+_BLOCK = 65_536
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,9 @@ class Job:
             digest.update(json.dumps([name, pool.design.names, pool.group_of]).encode())
             classes = [] if pool.classes is None else [pool.classes]
             for values in (pool.X, pool.outcomes, self.rows[name], *classes):
-                digest.update(np.nan_to_num(values, nan=-1e30).astype("<f4").tobytes())
+                for start in range(0, len(values), _BLOCK):
+                    block = values[start : start + _BLOCK]
+                    digest.update(np.nan_to_num(block, nan=-1e30).astype("<f4").tobytes())
         return digest.hexdigest()
 
 
@@ -57,9 +60,8 @@ def replicate(job: Job, number: int) -> dict[str, Any]:
     for name, pool in job.pools.items():
         own = weights[job.rows[name]]
         try:
-            fits[name] = pool.fit(
-                job.fit, pool.select(job.selection, rng, own)[1] if pool.selects else None, own
-            )
+            places = pool.select(job.selection, rng, own, choice_only=True)[1] if pool.selects else None
+            fits[name] = pool.fit(job.fit, places, own)
             if not fits[name].logit.converged:
                 raise InputError(listing(fits[name].logit.notes))
         except (InputError, np.linalg.LinAlgError) as error:
@@ -116,7 +118,7 @@ def _estimable(pool: Pool, found: PoolFit, cars: np.ndarray) -> np.ndarray:
     ]
     if not lost:
         return np.ones(len(cars), bool)
-    made_of = np.linalg.lstsq(found.logit.data.X, pool.X[found.rows][:, lost], rcond=None)[0]
+    made_of = np.linalg.lstsq(found.logit.data.X, pool.X[:, lost][found.rows], rcond=None)[0]
     return np.isclose(cars[:, found.places] @ made_of, cars[:, lost], rtol=1e-6, atol=1e-6).all(axis=1)
 
 
@@ -141,7 +143,7 @@ def pair_sum(values: np.ndarray) -> np.ndarray:
 def performance(logits: np.ndarray, events: np.ndarray, trials: np.ndarray) -> list[float | None]:
     """c and the calibration slope."""
     c = association(ranked(expit(logits), events, trials))["c"]
-    return _plain(np.array([c, calibration_line(logits, events, trials)["slope"]]))
+    return _plain(np.array([c, calibration_slope(logits, events, trials)]))
 
 
 def _plain(values: np.ndarray) -> list[float | None]:
