@@ -70,7 +70,8 @@ class LogitFit(Displayed):
 
     @cached_property
     def leverage(self) -> np.ndarray:
-        return self.likelihood.leverages(self.maximum.point.root, self.maximum.point.weight)
+        point = self.maximum.point
+        return point.leverage if self.likelihood.penalized else self.likelihood.leverages(point.root, point.weight)
 
     @cached_property
     def intercept(self) -> int | None:
@@ -185,9 +186,10 @@ def fit_logit(
     if method not in ("firth", "ml") or standard_errors not in ("sas", "augmented"):
         raise InputError('method must be "firth" or "ml", and standard_errors "sas" or "augmented".')
     likelihood = Likelihood(data, offset, penalized=method == "firth")
-    if (start := likelihood.start()) is None:
-        raise InputError("The offset makes the probabilities 0 or 1. It must be on the logit scale.")
-    maximum = maximize(likelihood, start, max_iterations=max_iterations)
+    with likelihood.kept():
+        if (start := likelihood.start()) is None:
+            raise InputError("The offset makes the probabilities 0 or 1. It must be on the logit scale.")
+        maximum = maximize(likelihood, start, max_iterations=max_iterations)
     if method == "ml":
         _refuse_separation(data, maximum)
     fit = LogitFit(data, likelihood, maximum, standard_errors == "augmented")

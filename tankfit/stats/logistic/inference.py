@@ -50,7 +50,8 @@ def whole_model_tables(fit: LogitFit) -> dict[str, pd.DataFrame]:
         whole = information_criteria(full, len(data.names), data.trials.sum())
         statistics += [(kind, name, alone[name], whole[name]) for name in alone]
     p = expit(logits)
-    score = likelihood.Z @ (data.events - data.trials * p)
+    residuals = data.events - data.trials * p
+    score = np.sum([Z @ residuals[rows] for rows, Z in likelihood.parts()], axis=0)
     found = {
         "likelihood ratio": ratio,
         "score": float(score @ np.linalg.solve(likelihood.gram(data.trials * p * (1 - p)), score)),
@@ -81,10 +82,10 @@ def clustered_se(fit: LogitFit, clusters: np.ndarray) -> np.ndarray:
     residuals = fit.data.events - fit.data.trials * point.probability
     if fit.likelihood.penalized:
         residuals = residuals + point.leverage * (0.5 - point.probability)
-    sums = np.array([np.bincount(clusters, row * residuals) for row in fit.likelihood.Z])
-    count = len(np.unique(clusters))
-    spread = fit.likelihood.to_coefficients @ point.root.T @ point.root @ sums
-    return np.linalg.norm(spread, axis=1) * (np.sqrt(count / (count - 1)) if count > 1 else np.nan)
+    Z, count = fit.likelihood.Z, np.count_nonzero(np.bincount(clusters))
+    directions = fit.likelihood.to_coefficients @ point.root.T @ point.root
+    spread = np.array([np.linalg.norm(np.bincount(clusters, row @ Z * residuals)) for row in directions])
+    return spread * (np.sqrt(count / (count - 1)) if count > 1 else np.nan)
 
 
 def variance_inflation(fit: LogitFit, places: Sequence[int]) -> np.ndarray:
@@ -94,6 +95,6 @@ def variance_inflation(fit: LogitFit, places: Sequence[int]) -> np.ndarray:
     if fit.intercept is not None:
         columns -= weight @ columns / weight.sum()
     columns *= np.sqrt(weight)[:, None]
-    columns /= np.linalg.norm(columns, axis=0)
-    values, vectors = np.linalg.eigh(columns.T @ columns)
+    gram = columns.T @ columns
+    values, vectors = np.linalg.eigh(gram / np.sqrt(np.outer(gram.diagonal(), gram.diagonal())))
     return np.sum(vectors**2 / np.maximum(values, 1e-16), axis=1)

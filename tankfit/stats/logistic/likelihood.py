@@ -1,22 +1,23 @@
 """The logistic log-likelihood, with or without Firth's penalty, and Newton's method to maximize it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
 
+from tankfit.stats.logistic.coded import LARGE
 from tankfit.stats.logistic.inputs import Binomial
 from tankfit.stats.logistic.rank import full_rank_factor
+from tankfit.stats.logistic.rough_fit import STRIDE, rough_fit
 
 #: Rows are taken in blocks that fit the processor's cache, which also bounds the working memory.
 _BLOCK = 1536
 #: The penalty's curvature is exact up to this many rows, and beyond that uses the most influential ones.
-_EXACT_ROWS = 400
-_ROUGH_ROWS = 50_000
+EXACT_ROWS = 400
 #: A fit has converged when its next step, which it still takes, is this many standard errors or fewer.
 TOLERANCE = 3e-7
-#: How far a step may move a logit. Unchecked, it can fling a level with one record to where no slope is left.
-_STRIDE = 4.0
 
 
 @dataclass(frozen=True)
@@ -43,61 +44,67 @@ class Likelihood:
     def __init__(self, data: Binomial, offset: np.ndarray | None, penalized: bool) -> None:
         factor = full_rank_factor(data.X if data.trials.all() else data.X[data.trials > 0], data.names)
         self.to_coefficients = lapack.dtrtri(factor)[0]
-        self.Z = self.to_coefficients.T @ data.X.T
+        self._X = data.X
+        self._Z = None if data.X.size > LARGE else self.to_coefficients.T @ data.X.T
         self.events, self.trials, self.offset, self.penalized = data.events, data.trials, offset, penalized
-        self._log_scale = float(np.log(np.abs(np.diag(factor))).sum())
-        self._blocks = [slice(start, start + _BLOCK) for start in range(0, len(data.X), _BLOCK)]
+        self.log_scale = float(np.log(np.abs(np.diag(factor))).sum())
+
+    @property
+    def Z(self) -> np.ndarray:  # noqa: N802
+        """For a large table it is made on each use, unless it is being `kept`."""
+        if self._Z is not None:
+            return self._Z
+        Z = np.empty(self._X.shape[::-1])
+        for rows, part in self.parts():
+            Z[:, rows] = part
+        return Z
+
+    def part(self, rows: slice | np.ndarray) -> np.ndarray:
+        """``Z[:, rows]``, without making the rest."""
+        return self.to_coefficients.T @ self._X[rows].T if self._Z is None else self._Z[:, rows]
+
+    def parts(self) -> Iterator[tuple[slice, np.ndarray]]:
+        size = 8 * _BLOCK if self._Z is None else _BLOCK
+        for start in range(0, len(self._X), size):
+            yield (rows := slice(start, start + size)), self.part(rows)
+
+    @contextmanager
+    def kept(self) -> Iterator[None]:
+        """Keep `Z` through work that passes over it many times."""
+        before, self._Z = self._Z, self.Z
+        try:
+            yield
+        finally:
+            self._Z = before
 
     def start(self) -> Point | None:
         """A point to climb from: the overall event rate, or for a large table a rough fit that beats it."""
         events, trials = self.events.sum() + 0.5, self.trials.sum() + 1
-        flat = np.full(len(self.events), np.log(events / (trials - events)))
+        flat = np.log(events / (trials - events))
         theta = self.Z @ ((flat if self.offset is None else flat - self.offset) * (self.trials > 0))
-        if len(self.events) > _EXACT_ROWS and self.offset is None:
-            rough = self.at(self._rough_fit(theta))
-            if rough and rough.loglik > events * flat[0] + trials * np.log1p(-events / trials):
+        if len(self.events) > EXACT_ROWS and self.offset is None:
+            within = TOLERANCE if self.penalized else 0.1
+            rough = self.at(rough_fit(self.Z, self.events, self.trials, theta, within))
+            if rough and rough.loglik > events * flat + trials * np.log1p(-events / trials):
                 return rough
         return self.at(theta)
 
-    def _rough_fit(self, theta: np.ndarray) -> np.ndarray:
-        """Scoring steps in single precision, at a third of the cost. Leverages are equal until it is close."""
-        rows = slice(None, None, 1 + len(self.events) // _ROUGH_ROWS)
-        Z, events, trials = (
-            part[..., rows].astype(np.float32) for part in (self.Z, self.events, self.trials)
-        )
-        work = np.empty_like(Z)
-        leverage, distance = np.full_like(events, len(Z) / len(events)), np.inf
-        for share in (0.5, *[1] * 7):  # With rare events the first full step overshoots.
-            probability = 1 / (1 + np.exp(np.clip(-theta.astype(np.float32) @ Z, -15, 30)))
-            weight = trials * probability * (1 - probability)
-            lower, failed = lapack.dpotrf(np.multiply(Z, weight, out=work) @ Z.T, lower=True)
-            if failed:
-                break
-            root = lapack.dtrtri(lower, lower=True)[0]
-            if distance < 8:
-                np.matmul(root.astype(np.float32), Z, out=work)
-                leverage = weight * np.einsum("ij,ij->j", work, work)
-            step = root @ (Z @ (events - trials * probability + leverage * (0.5 - probability)))
-            move = share * step @ root
-            theta = theta + move * min(1, _STRIDE / np.abs(move.astype(np.float32) @ Z).max(initial=1))
-            if (distance := float(np.linalg.norm(step))) < 0.1:
-                break
-        return theta
-
     def logits(self, theta: np.ndarray) -> np.ndarray:
-        return theta @ self.Z if self.offset is None else theta @ self.Z + self.offset
+        logits = np.concatenate([theta @ Z for _, Z in self.parts()]) if self._Z is None else theta @ self._Z
+        return logits if self.offset is None else logits + self.offset
 
     def gram(self, weight: np.ndarray) -> np.ndarray:
-        """Z diag(weight) Z′."""
-        total = np.zeros((len(self.Z), len(self.Z)))
-        for rows in self._blocks:
-            total += (self.Z[:, rows] * weight[rows]) @ self.Z[:, rows].T
+        """Z diag(weight) Z′, for weights that are not negative."""
+        total, spread = np.zeros(self.to_coefficients.shape), np.sqrt(weight)
+        for rows, Z in self.parts():
+            weighted = np.einsum("ij,j->ij", Z, spread[rows])
+            total += weighted @ weighted.T
         return total
 
     def leverages(self, root: np.ndarray, weight: np.ndarray) -> np.ndarray:
         lengths = np.empty(len(weight))
-        for rows in self._blocks:
-            solved = root @ self.Z[:, rows]
+        for rows, Z in self.parts():
+            solved = root @ Z
             np.einsum("ij,ij->j", solved, solved, out=lengths[rows])
         return lengths * weight
 
@@ -117,7 +124,7 @@ class Likelihood:
         residual = self.events - self.trials * probability
         objective, leverage = loglik, np.empty(0)
         if self.penalized:
-            objective += float(np.log(lower.diagonal()).sum()) + self._log_scale
+            objective += float(np.log(lower.diagonal()).sum()) + self.log_scale
             leverage = self.leverages(root, weight)
             residual += leverage * (0.5 - probability)
         return Point(
@@ -126,12 +133,12 @@ class Likelihood:
 
     def inverse_curvature(self, point: Point, careful: bool) -> np.ndarray:
         """The inverse of minus the Hessian. Unless `careful`, a large table's penalty is taken as linear."""
-        if not self.penalized or not (careful or len(self.events) <= _EXACT_ROWS):
+        if not self.penalized or not (careful or len(self.events) <= EXACT_ROWS):
             return point.root.T @ point.root
         rows = np.arange(len(self.events))
-        if len(rows) > _EXACT_ROWS:
-            rows = np.argpartition(point.leverage, -_EXACT_ROWS)[-_EXACT_ROWS:]
-        solved, probability = point.root @ self.Z[:, rows], point.probability[rows]
+        if len(rows) > EXACT_ROWS:
+            rows = np.argpartition(point.leverage, -EXACT_ROWS)[-EXACT_ROWS:]
+        solved, probability = point.root @ self.part(rows), point.probability[rows]
         weighted = solved * np.sqrt(point.weight[rows])
         squared_hat = np.square(weighted.T @ weighted)
         skewed = solved * (1 - 2 * probability)
@@ -178,7 +185,7 @@ def maximize(
 
 def _climb(likelihood: Likelihood, point: Point, step: np.ndarray) -> Point | None:
     floor = point.objective - 1e-12 * (100 + abs(point.objective))
-    room = _STRIDE + np.abs(likelihood.logits(point.theta))
+    room = STRIDE + np.abs(likelihood.logits(point.theta))
     step = step / np.max(np.abs(step @ likelihood.Z) / room, initial=1)
     for halvings in range(40):
         trial = likelihood.at(point.theta + step / 2**halvings)

@@ -7,6 +7,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from tankfit.stats.logistic.likelihood import Likelihood, Maximum, Point, maximize
+from tankfit.stats.logistic.many_points import ManyPoints, suits
+
+#: Squared lengths of a step, in standard errors. A limit's error is of second order in its last step.
+_ARRIVED, _ASTRAY = 1e-6, 9
+#: Fewer points than this are quicker one at a time.
+_WORTH_SHARING = 4
 
 
 @dataclass(frozen=True)
@@ -24,24 +30,57 @@ def profile_limits(likelihood: Likelihood, best: Point, level: float) -> Limits:
     """Where each coefficient's profile falls half a χ² quantile below the maximum."""
     z = float(ndtri(0.5 + level / 2))
     target = best.objective - z * z / 2
+    signs = np.tile([-1, 1], len(best.theta))
+    rows = signs[:, None] * np.repeat(likelihood.to_coefficients, 2, axis=0)
+    with likelihood.kept():
+        thetas, done = _first_guesses(likelihood, best, z), np.zeros(len(rows), bool)
+        if suits(likelihood):
+            thetas, done = _all_by_steps(likelihood, thetas, rows, target)
+        values = np.empty(len(rows))
+        for place, (row, theta) in enumerate(zip(rows, thetas, strict=True)):
+            limit = row @ theta if done[place] else _by_steps(likelihood, theta, row, target)
+            if limit is None or limit <= row @ best.theta:
+                limit = _by_bracketing(likelihood, best, row, target)
+            values[place] = limit
+    return Limits((signs * values).reshape(-1, 2))
+
+
+def _first_guesses(likelihood: Likelihood, best: Point, z: float) -> np.ndarray:
+    """θ at each Wald limit, corrected by the log-likelihood's cubic term, which saves an evaluation."""
     inverse = likelihood.inverse_curvature(best, careful=False)
     skew = best.weight * (1 - 2 * best.probability)
-    values = np.empty((len(inverse), 2))
-    for place, row in enumerate(likelihood.to_coefficients):
-        reach = z * inverse @ row / np.sqrt(row @ inverse @ row)
+    guesses = []
+    for row in likelihood.to_coefficients:
+        pull = z * row / np.sqrt(row @ inverse @ row)
+        reach = inverse @ pull
         change = reach @ likelihood.Z
         bend = likelihood.Z @ (skew * change * change) / 2
-        for side, sign in enumerate((-1, 1)):
-            # The log-likelihood's cubic term corrects the Wald limit, which saves an evaluation.
-            score = -sign * z * row / np.sqrt(row @ inverse @ row) - bend
-            correction = _step(-sign * (bend @ reach) / 3, score, inverse, sign * row)
+        for sign in (-1, 1):
+            correction = _step(-sign * (bend @ reach) / 3, -sign * pull - bend, inverse, sign * row)
             if correction is None or correction @ best.information @ correction > 1:
                 correction = np.zeros(len(row))
-            limit = _by_steps(likelihood, best.theta + sign * reach + correction, sign * row, target)
-            if limit is None or limit <= sign * row @ best.theta:
-                limit = _by_bracketing(likelihood, best, sign * row, target)
-            values[place, side] = sign * limit
-    return Limits(values)
+            guesses.append(best.theta + sign * reach + correction)
+    return np.array(guesses)
+
+
+def _all_by_steps(
+    likelihood: Likelihood, thetas: np.ndarray, rows: np.ndarray, target: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first steps of `_by_steps` for all the limits together, and which of them have then arrived."""
+    thetas, done, going = thetas.copy(), np.zeros(len(rows), bool), np.arange(len(rows))
+    many = ManyPoints(likelihood)
+    for _ in range(3):
+        if len(going) < _WORTH_SHARING or (found := many.at(thetas[going])) is None:
+            break
+        further = []
+        for place, objective, score, information, inverse in zip(going, *found, strict=True):
+            step = _step(objective - target, score, inverse, rows[place])
+            if step is not None and (squared := step @ information @ step) <= _ASTRAY:
+                thetas[place] += step
+                done[place] = squared < _ARRIVED
+                further += [] if done[place] else [place]
+        going = np.array(further)
+    return thetas, done
 
 
 def _step(excess: float, score: np.ndarray, inverse: np.ndarray, row: np.ndarray) -> np.ndarray | None:
@@ -58,10 +97,9 @@ def _by_steps(likelihood: Likelihood, theta: np.ndarray, row: np.ndarray, target
         if (step := _step(point.objective - target, point.score, inverse, row)) is None:
             return None
         theta = theta + step
-        # The limit's error is of second order in this last step, which is in standard errors.
-        if (squared := step @ point.information @ step) < 1e-6:
+        if (squared := step @ point.information @ step) < _ARRIVED:
             return float(row @ theta)
-        if squared > 9:
+        if squared > _ASTRAY:
             return None
     return None
 
@@ -111,5 +149,6 @@ def constrained(likelihood: Likelihood, near: Point, rows: np.ndarray, values: n
 
 def likelihood_ratio(likelihood: Likelihood, best: Point, places: Sequence[int]) -> float:
     """χ² for some coefficients being zero; NaN if the constrained fit did not converge."""
-    found = constrained(likelihood, best, likelihood.to_coefficients[list(places)], np.zeros(len(places)))
+    with likelihood.kept():
+        found = constrained(likelihood, best, likelihood.to_coefficients[list(places)], np.zeros(len(places)))
     return max(0.0, 2 * (best.objective - found.point.objective)) if found and found.converged else np.nan

@@ -9,6 +9,8 @@ from tankfit.stats.logistic.firth import LogitFit
 
 #: A cluster that alone determines some direction cannot be left out, so its leverage there is capped.
 _MOST_LEVERAGE = 0.95
+#: The rows that are taken at once, which bounds the working memory.
+_BLOCK = 16_384
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,22 +43,24 @@ def cluster_moves(fit: LogitFit, clusters: np.ndarray, count: int) -> np.ndarray
     """
     point = fit.maximum.point
     spread = np.sqrt(np.maximum(point.weight, 1e-300))
-    Z, errors = (point.root @ fit.likelihood.Z * spread).T, score_residuals(fit) / spread
+    errors, back = score_residuals(fit) / spread, fit.likelihood.to_coefficients @ point.root.T
     order, sizes = np.argsort(clusters, kind="stable"), np.bincount(clusters, minlength=count)
-    starts, moves = np.cumsum(sizes) - sizes, np.zeros((count, Z.shape[1]))
+    starts, moves = np.cumsum(sizes) - sizes, np.zeros((count, len(back)))
     for size in np.unique(sizes[sizes > 0]):
-        alike = np.flatnonzero(sizes == size)
-        rows = order[starts[alike, None] + np.arange(size)]
-        own, e = Z[rows], errors[rows][:, :, None]
-        across = own.transpose(0, 2, 1)
-        # Z′(I − ZZ′)⁻¹e equals (I − Z′Z)⁻¹Z′e, so the smaller matrix serves.
-        found = (
-            across @ _corrected(own @ across, e)
-            if size <= Z.shape[1]
-            else _corrected(across @ own, across @ e)
-        )
-        moves[alike] = found[:, :, 0]
-    return moves @ (fit.likelihood.to_coefficients @ point.root.T).T
+        same = np.flatnonzero(sizes == size)
+        for alike in np.array_split(same, min(len(same), 1 + len(same) * size // _BLOCK)):
+            rows = order[starts[alike, None] + np.arange(size)]
+            own = (fit.likelihood.part(rows.ravel()).T @ point.root.T).reshape(*rows.shape, -1)
+            own, e = own * spread[rows][:, :, None], errors[rows][:, :, None]
+            across = own.transpose(0, 2, 1)
+            # Z′(I − ZZ′)⁻¹e equals (I − Z′Z)⁻¹Z′e, so the smaller matrix serves.
+            found = (
+                across @ _corrected(own @ across, e)
+                if size <= len(back)
+                else _corrected(across @ own, across @ e)
+            )
+            moves[alike] = found[:, :, 0] @ back.T
+    return moves
 
 
 def _corrected(leverages: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -74,7 +78,8 @@ def shortfall(moves: np.ndarray, floor_root: np.ndarray) -> np.ndarray:
 
     A sandwich learns a variance from residuals, so it finds almost none for a group of rows with no events.
     """
-    whitened = np.linalg.solve(floor_root, moves.T)
-    values, vectors = np.linalg.eigh(whitened @ whitened.T)
+    blocks = np.array_split(moves, 1 + len(moves) // _BLOCK)
+    whitened = (np.linalg.solve(floor_root, block.T) for block in blocks)
+    values, vectors = np.linalg.eigh(sum(block @ block.T for block in whitened))
     lacking = floor_root @ (vectors * np.sqrt(np.maximum(1 - values, 0)))
     return lacking @ lacking.T
