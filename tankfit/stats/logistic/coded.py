@@ -14,7 +14,8 @@ LARGE = 2_000_000
 class CodedMatrix(np.lib.mixins.NDArrayOperatorsMixin):
     """It is read as an array is. A column is the product of its parts, and a part is ``values[codes]``.
 
-    The matrix is these `rows` of the codes. Indexing gives an array, but a slice of whole columns stays coded.
+    The matrix is these `rows` of the codes. Indexing gives an array, but two slices give a coded matrix.
+    Lists of rows and of columns together pick every pair, as `numpy.ix_` does.
     """
 
     columns: Sequence[Sequence[tuple[np.ndarray, np.ndarray]]]
@@ -42,7 +43,7 @@ class CodedMatrix(np.lib.mixins.NDArrayOperatorsMixin):
             return CodedMatrix(self.columns[across], self.rows[down])
         rows, places = self.rows[down], np.arange(len(self.columns))[across]
         written, drawn = np.ones((places.size, rows.size)), {}
-        for column, place in zip(written, places.ravel(), strict=True):
+        for column, place in zip(written, places.ravel().tolist(), strict=True):
             for values, codes in self.columns[place]:
                 if id(codes) not in drawn:
                     drawn[id(codes)] = codes.take(rows.ravel())

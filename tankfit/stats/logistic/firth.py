@@ -71,7 +71,11 @@ class LogitFit(Displayed):
     @cached_property
     def leverage(self) -> np.ndarray:
         point = self.maximum.point
-        return point.leverage if self.likelihood.penalized else self.likelihood.leverages(point.root, point.weight)
+        return (
+            point.leverage
+            if self.likelihood.penalized
+            else self.likelihood.leverages(point.root, point.weight)
+        )
 
     @cached_property
     def intercept(self) -> int | None:

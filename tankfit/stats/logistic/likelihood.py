@@ -50,7 +50,7 @@ class Likelihood:
         self.log_scale = float(np.log(np.abs(np.diag(factor))).sum())
 
     @property
-    def Z(self) -> np.ndarray:  # noqa: N802
+    def Z(self) -> np.ndarray:
         """For a large table it is made on each use, unless it is being `kept`."""
         if self._Z is not None:
             return self._Z

@@ -20,15 +20,24 @@ def rough_fit(
     if len(events) > 4 * _FEWEST:
         wanted, classes = min(max(len(events) // 12, _FEWEST), _MOST), (events > 0, events == 0)
         rows = [own[:: 1 + len(own) // wanted] for own in map(np.flatnonzero, classes)]
-        shares = [np.count_nonzero(whole) / max(len(own), 1) for whole, own in zip(classes, rows, strict=True)]
+        shares = [
+            np.count_nonzero(whole) / max(len(own), 1) for whole, own in zip(classes, rows, strict=True)
+        ]
         sample, weight = np.concatenate(rows), np.repeat(shares, list(map(len, rows)))
-        theta = _scored(Z.take(sample, axis=1), events[sample] * weight, trials[sample] * weight, theta, 0.5, None)
+        theta = _scored(
+            Z.take(sample, axis=1), events[sample] * weight, trials[sample] * weight, theta, 0.5, None
+        )
         return theta if len(events) > 4 * _MOST else _scored(Z, events, trials, theta, 1, within)
     return _scored(Z, events, trials, theta, 0.5, within)
 
 
 def _scored(
-    Z: np.ndarray, events: np.ndarray, trials: np.ndarray, theta: np.ndarray, share: float, within: float | None
+    Z: np.ndarray,
+    events: np.ndarray,
+    trials: np.ndarray,
+    theta: np.ndarray,
+    share: float,
+    within: float | None,
 ) -> np.ndarray:
     """`share` shortens the first step, which with rare events overshoots. Without `within`, leverages are equal."""
     blocks = [slice(start, start + _BLOCK) for start in range(0, len(events), _BLOCK)]
@@ -39,7 +48,10 @@ def _scored(
         probability = 1 / (1 + np.exp(-logits.clip(-30, 15)))
         expected = trials * probability
         # The rows are weighted in place, by the change in their weights: a second copy would not fit the cache.
-        before, spread = spread, np.sqrt(np.maximum(expected - expected * probability, 1e-20), dtype=np.float32)
+        before, spread = (
+            spread,
+            np.sqrt(np.maximum(expected - expected * probability, 1e-20), dtype=np.float32),
+        )
         change, information = spread / before, np.zeros((len(Z), len(Z)))
         for rows, own in zip(blocks, singles, strict=True):
             own *= change[rows]

@@ -1,8 +1,10 @@
 """Compile with Numba, and keep the machine code between runs where there is somewhere to keep it."""
 
 import os
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from numba import njit
@@ -11,6 +13,11 @@ from numba.core.caching import FunctionCache
 
 class _OptionalCache(FunctionCache):
     """Numba's own cache stops the program when its disk is full or its files cannot be read."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """Numba notices a change in a function's own file only, though its code holds that of those it calls."""
+        sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*_kernel.py")))
+        return *super()._index_key(signature, codegen), zlib.crc32(sources)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(OSError):

@@ -183,7 +183,7 @@ class _Search:
 
     def is_over(self) -> bool:
         solver, records = self._solver, self._solver.records
-        df = 1 + np.count_nonzero(solver.back[1:] @ solver.b)
+        df = 1 + int(np.count_nonzero(solver.back[1:] @ solver.b))
         if (value := self._criterion(2 * records * solver.loss, df, records)) < self._best:
             self._best, self._best_df = value, df
         if df - _MAY_LEAVE <= self._best_df:

@@ -12,6 +12,8 @@ from tankfit.stats.selection.compiling import inner, kernel
 Array = np.ndarray
 
 _LN2 = math.log(2)
+#: `_logistic` takes a larger logit as this, lest its odds overflow.
+_CAP = 600.0
 #: The series of 2ˣ for |x| ≤ ½, and of 2 atanh(s)/s in s² for |s| < 0.172, from the last term. Both err by under 1e-16.
 _POWER = tuple(_LN2**k / math.factorial(k) for k in range(13, -1, -1))
 _ATANH = tuple(2 / k for k in range(19, 0, -2))
@@ -32,7 +34,7 @@ def _logistic(logits: Array, chances: Array, softplus: Array) -> None:
     """Fill in eˣ/(1 + eˣ) and log(1 + eˣ). The system's exp and log take one number at a time; these take several."""
     power, atanh = _POWER, _ATANH
     for i in range(len(logits)):
-        x = logits[i] = 600.0 if logits[i] > 600 else logits[i]
+        x = _CAP if logits[i] > _CAP else logits[i]
         x = (-700.0 if x < -700 else x) * (1 / _LN2)
         rounded = x + (2.0**52 + 1023)  # Its last bits are now the exponent of the nearest power of 2.
         x -= rounded - (2.0**52 + 1023)
@@ -103,7 +105,8 @@ def sum_rows(
             continue
         inside = outside = 0.0
         for i in range(len(logits)):
-            one = n[i] * work[i] - y[i] * logits[i]
+            x = _CAP if logits[i] > _CAP else logits[i]
+            one = n[i] * work[i] - y[i] * x + (n[i] - y[i]) * (logits[i] - x)
             inside, outside = inside + counted[i] * one, outside + (1 - counted[i]) * one
             work[i] = counted[i] * (n[i] * chances[i] - y[i])
         loss, held = loss + inside, held + outside

@@ -63,13 +63,14 @@ def solve(
     band, sums, coefs, group_sums, damped, A, places = room
     b, gradient, trial, slope, step, change = state[0], state[1], state[2], state[3], state[4], state[5]
     residual = kkt_residual(b, gradient, starts, owner, numbers, group_sums)
-    damping, age, stale = 0.0, 1, np.bool_(0)  # A plain False would have `sum_rows` compiled for it too.
+    damping, age = 0.0, 1
+    stale = age < 0  # A plain False would have `sum_rows` compiled for it too.
     for _ in range(_MOST_STEPS):
         if stale:
             _times(back, b, coefs)
             sum_rows(rows, coefs, band, sums, stale)
             _carry_hessian(back, sums, records, coefs, H)
-            age, stale = 0, np.bool_(0)
+            age, stale = 0, not stale
         if residual <= tolerance:
             break
         for i in range(len(b)):

@@ -63,3 +63,16 @@ def test_the_drift_test_keeps_its_size_under_clustering_and_an_uncertain_model()
         naive.append(calibration.drift_test(X, np.array([-1.5, 1]), 0 * root, y, np.arange(1500))["p"] < 0.05)
     assert np.mean(alarms) <= 0.07
     assert np.mean(naive) > 0.3
+
+
+@pytest.mark.parametrize("stretch", [0, 0.1, 1, -1, 30])
+def test_the_slope_alone_is_that_of_the_line(stretch):
+    rng = np.random.default_rng(0)
+    logits, trials = rng.normal(size=500) - 2, rng.integers(0, 3, 500).astype(float)
+    given = (
+        stretch * logits,
+        rng.binomial(trials.astype(int), 1 / (1 + np.exp(-logits))).astype(float),
+        trials,
+    )
+    expected = calibration.calibration_line(*given)["slope"]
+    assert calibration.calibration_slope(*given) == pytest.approx(expected, rel=1e-9, nan_ok=True)

@@ -3,6 +3,7 @@ import errno
 import pytest
 from numba.core import caching
 
+from tankfit.stats.selection import compiling
 from tankfit.stats.selection.compiling import compiled
 
 
@@ -32,3 +33,12 @@ def test_otherwise_the_second_use_comes_from_the_cache(monkeypatch, tmp_path):
     monkeypatch.setattr(caching.config, "CACHE_DIR", str(tmp_path))
     assert compiled(double)(4) == (again := compiled(double))(4)
     assert sum(again.stats.cache_hits.values()) == 1
+
+
+def test_a_change_in_any_kernel_compiles_it_again(monkeypatch, tmp_path):
+    monkeypatch.setattr(caching.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(compiling, "__file__", str(tmp_path / "compiling.py"))
+    compiled(double)(4)
+    (tmp_path / "other_kernel.py").write_text("changed")
+    assert (again := compiled(double))(4) == 8
+    assert not again.stats.cache_hits

@@ -9,6 +9,9 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from tankfit import InputError, TankfitWarning, group_cv, group_path
+from tankfit.stats.logistic.inputs import binomial
+from tankfit.stats.selection.group_path import first_minimum, path_problem
+from tankfit.stats.selection.group_solver import standardize
 
 DATA = Path(__file__).with_name("data")
 GRPREG = json.loads((DATA / "groups_small.grpreg.json").read_text())
@@ -160,3 +163,47 @@ def test_too_few_events_are_named(small):
     with pytest.warns(TankfitWarning, match="6 held-out folds without events"):
         found = group_cv(X, np.arange(len(y)) < 4, groups, lambdas=[0.01, 0.005])
     assert np.isfinite(found.error).all()
+
+
+@pytest.mark.parametrize("criterion", ["aic", "bic", "gcv"])
+def test_a_path_that_ends_early_makes_the_same_choice(criterion):
+    X, y, groups = load("groups_large")
+    shorter = 0
+    for seed in range(4):
+        counts = np.random.default_rng(seed).poisson(0.5, len(y))
+        problem = path_problem(binomial(X, y * counts, counts), groups, "cmcp", 3)
+        whole, early = problem.solve(), problem.solve(until=criterion)
+        best = first_minimum(getattr(early, criterion))
+        assert best == first_minimum(getattr(whole, criterion))
+        assert_allclose(early.coefs[best], whole.coefs[best], rtol=1e-12)
+        shorter += len(early.lambdas) < len(whole.lambdas)
+    assert shorter
+
+
+@pytest.mark.parametrize("penalty", ["cmcp", "grlasso"])
+def test_a_fold_is_standardized_and_fitted_as_if_its_rows_were_not_there(small, penalty):
+    X, y, groups = small
+    held = np.arange(len(y)) % 3 > 0
+    # One column is constant without the held rows, and one has an outlier among them.
+    X = np.c_[X, np.where(held, 0.1, 0.7), X[:, 0] ** 2 + 1e7 * (np.arange(len(y)) == 1)]
+    problem = path_problem(binomial(X, y), [*groups, 98, 99], penalty, 3)
+    alone = problem.on_rows(~held).solve(count=20, ratio=0.05)
+    logits = alone.intercepts + X[held] @ alone.coefs.T
+    expected = 2 * (np.logaddexp(0, logits).sum(axis=0) - y[held] @ logits)
+    assert_allclose(problem.held_out_deviance(held, alone.lambdas, 1e-8), expected, rtol=1e-6)
+
+
+def test_a_group_of_raw_powers_of_a_year_is_solved(small):
+    X, y, groups = small
+    year = np.random.default_rng(0).integers(1950, 2020, len(y)).astype(float)
+    raw, centred = (np.c_[X, own, own**2, own**3] for own in (year, year - 1985))
+    paths = [group_path(own, y, [*groups, 99, 99, 99], "grlasso") for own in (raw, centred)]
+    assert paths[0].kkt.max() <= 1e-8
+    assert_allclose(paths[0].deviance, paths[1].deviance, rtol=1e-6)
+
+
+def test_standardized_columns_have_unit_variance_and_map_back(small):
+    X, y, groups = small
+    found = standardize(binomial(X, y), groups + 1, whole_groups=False)
+    assert_allclose(found.Z[1:].std(axis=1), 1)
+    assert_allclose(np.c_[np.ones(len(y)), X] @ found.back, found.Z.T, atol=1e-10)
