@@ -84,7 +84,7 @@ def _column(values: pd.Series, name: str, spec: str | None) -> list[str]:
         if spec == AS_PRINTED:
             return np.format_float_positional(float(value), 5, fractional=False, trim="-")
         if spec:
-            return format(value, spec) if abs(value) < _HUGE else number(float(value))
+            return format(value, spec) if abs(float(value)) < _HUGE else number(float(value))
         if is_p:
             return p_value(float(value))
         if whole or isinstance(value, int):
