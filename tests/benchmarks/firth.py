@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+import time
 import warnings
 from pathlib import Path
 
@@ -43,7 +44,9 @@ def speed(X, y):
         ),
     }
     for name, (mine, other) in tasks.items():
-        times = best_of(mine, lambda f=other: f("numpy"), lambda f=other: f("numba"), repeats=15)
+        times = best_of(
+            mine, lambda f=other: f("numpy"), lambda f=other: f("numba"), repeats=15, clock=time.process_time
+        )
         print(
             f"{name}: tankfit {times[0] * 1e3:.1f} ms; firthmodels {times[1] * 1e3:.1f} ms with NumPy and "
             f"{times[2] * 1e3:.1f} ms with Numba; {min(times[1:]) / times[0]:.1f}× the faster"

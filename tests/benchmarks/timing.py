@@ -8,6 +8,8 @@ import sys
 import time
 from pathlib import Path
 
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
 
 def best_of(*functions, repeats=7, clock=time.perf_counter):
     """Each function's shortest time in seconds. They take turns, so a busy moment hits them alike."""
