@@ -1,4 +1,4 @@
-"""Whether a replicate whose path ends early chooses the terms that the whole path would. The argument counts extracts."""
+"""Whether a path that ends early chooses the terms that the whole path would. The argument counts extracts."""
 
 import numpy as np
 import pandas as pd

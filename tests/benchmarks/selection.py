@@ -1,4 +1,4 @@
-"""Cross-validated cMCP beside R's grpreg, bootstrap replicates against that same time, and the group lasso beside adelie.
+"""Cross-validated cMCP and bootstrap replicates beside R's grpreg, and the group lasso beside adelie.
 
 It needs Rscript with grpreg installed. adelie needs NumPy 1, so give the Python of an environment that has it as
 the argument. The data are the 7,165 × 50 table in tests/stats/data. Times are of the processor, on one thread.
@@ -71,7 +71,7 @@ def group_lasso(X, y, groups, python):
     ours = cpu_seconds(lambda: tankfit.group_path(X, y, groups, "grlasso"))
     print(
         f"Group lasso path: tankfit {ours:.3f} s; adelie {version} {float(seconds):.3f} s; {float(seconds) / ours:.1f}× "
-        f"faster. The deviances agree within {np.abs(np.array(deviance, float) / path.deviance - 1).max():.0e}."
+        f"faster. Deviances agree to {np.abs(np.array(deviance, float) / path.deviance - 1).max():.0e}."
     )
 
 
