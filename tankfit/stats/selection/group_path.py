@@ -178,16 +178,16 @@ class _Search:
 
     def __init__(self, solver: Solver, criterion: str) -> None:
         self._solver, self._criterion = solver, CRITERIA[criterion]
-        self._best, self._best_df = np.inf, 0
+        self._best = np.inf
         self._floor: float | None = None
 
     def is_over(self) -> bool:
         solver, records = self._solver, self._solver.records
         df = 1 + int(np.count_nonzero(solver.back[1:] @ solver.b))
-        if (value := self._criterion(2 * records * solver.loss, df, records)) < self._best:
-            self._best, self._best_df = value, df
-        if df - _MAY_LEAVE <= self._best_df:
-            return False
+        deviance = 2 * records * solver.loss
+        self._best = min(self._best, self._criterion(deviance, df, records))
+        if self._criterion(deviance, df - _MAY_LEAVE, records) <= self._best:
+            return False  # The floor is lower still, so it need not be found yet.
         if self._floor is None:
             self._floor = solver.least_deviance()
         return bool(self._criterion(self._floor, df - _MAY_LEAVE, records) > self._best)
