@@ -92,5 +92,5 @@ def lading_label(model: CprModel, named: str | None = None) -> str:
     if not levels:
         return "the mix of ladings in the model's records"
     if named is None and model.lading_shares:
-        return "the extract's mix of ladings"
+        return "the mix of ladings in the refit's extract"
     return f"lading group {named or levels[0][0]}"

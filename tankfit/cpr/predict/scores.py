@@ -285,7 +285,7 @@ class Scores:
         count = len(next(iter(coefficients.values())))
         return {name: np.zeros((count, len(self.cars))) for name in COMPONENTS} | self._means(
             lambda one: {
-                name: self._chance(name, coefficients[name] @ one.matrix(name).T) * self._has(name)
+                name: self._chance(name, (one.matrix(name) @ coefficients[name].T).T) * self._has(name)
                 for name in self._present
             }
         )

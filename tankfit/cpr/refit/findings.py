@@ -48,7 +48,10 @@ def refit_tables(
     lettered = lading_basis(data.records) == "letters"
     tables |= standard_tables(model, reference, lettered, lading, level, recipe.acceptance.significance)
     tables["design_effects"] = design_effects(model, level)
-    ours = rules.rules_table(tables["design_effects"], tables["standard_cars"], recipe.refit.widest_interval)
+    unfitted = [name for name in recipe.components if name not in parts]
+    ours = rules.rules_table(
+        tables["design_effects"], tables["standard_cars"], recipe.refit.widest_interval, unfitted
+    )
     tables["acceptance"] = concat([tables["acceptance"], ours])
     rows = {name: part.records.index[part.found.rows] for name, part in parts.items()}
     tables["completeness"] = completeness_of(data, rows)

@@ -10,10 +10,12 @@ DIRECTIONS, SIZE = "Expected directions", "Enough records"
 _COLUMNS = ["component", "rule", "status", "finding", "advice"]
 
 
-def rules_table(effects: pd.DataFrame, cars: pd.DataFrame, widest: float) -> pd.DataFrame:
+def rules_table(
+    effects: pd.DataFrame, cars: pd.DataFrame, widest: float, unfitted: list[str]
+) -> pd.DataFrame:
     """Rows for the `acceptance` table, from the `design_effects` and the standard cars' CPRs."""
     rows = [(name, DIRECTIONS, *_directions(own)) for name, own in effects.groupby("component", sort=False)]
-    return pd.DataFrame([*rows, ("car", SIZE, *_size(cars, widest))], columns=_COLUMNS)
+    return pd.DataFrame([*rows, ("car", SIZE, *_size(cars, widest, unfitted))], columns=_COLUMNS)
 
 
 def _directions(effects: pd.DataFrame) -> tuple[str, str, str]:
@@ -31,9 +33,11 @@ def _directions(effects: pd.DataFrame) -> tuple[str, str, str]:
     return "passed", f"More protection and less speed each lower the odds of a release.{some}", ""
 
 
-def _size(cars: pd.DataFrame, widest: float) -> tuple[str, str, str]:
+def _size(cars: pd.DataFrame, widest: float, unfitted: list[str]) -> tuple[str, str, str]:
     advice = "Use more records, or use these to update the published model."
     cars = cars[cars["car"].isin(EVERYDAY_CARS)].assign(span=cars["upper"] / cars["lower"])
+    if unfitted and cars["span"].isna().all():
+        return "failed", f"The extract is too small: no {listing(unfitted)} model could be fitted.", advice
     if cars["span"].isna().all():
         return (
             "judgement",

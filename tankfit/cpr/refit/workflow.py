@@ -119,9 +119,11 @@ def refit(
         name: reference.components.get(name) or load_model().component(name) for name in study.components
     }
 
-    table = read_records(extract, study, own_columns=study.own_columns).settled(strict)
+    table = read_records(extract, study, own_columns=reference.own_columns | study.own_columns).settled(
+        strict
+    )
     data = _usable(included(table, study), study, theirs)
-    own_columns, each = checked_own_columns(data, study), _EachComponent(table.name)
+    own_columns, each = reference.own_columns | checked_own_columns(data, study), _EachComponent(table.name)
     offered = each(theirs, lambda name, own: build_terms(data, name, own, study))
     chosen = each(offered, lambda _, own: select_terms(own, study, seed, jobs, progress))
     estimated = each(chosen, lambda _, own: fit_terms(own, study))

@@ -85,7 +85,7 @@ def test_a_cpr_is_the_mean_over_the_extracts_ladings(hard):
     )
     quoted = hard.tables()["standard_cars"].iloc[0]
     assert quoted["cpr"] == pytest.approx(each.tables()["cpr"]["cpr"] @ np.array(list(shares.values())))
-    assert "extract's mix" in quoted["lading"] and "its own records" in quoted["published_lading"]
+    assert "refit's extract" in quoted["lading"] and "its own records" in quoted["published_lading"]
     assert Scores(hard.model, car).lading == quoted["lading"]
 
 
@@ -151,6 +151,7 @@ def test_own_columns_are_selected_and_asked_for_by_name(with_own):
     given = tankfit.release_probability(car="DOT-111", model=model, rr="A", tank_age_yrs=5)
     assert given.tables()["cpr"]["top"].item() == pytest.approx(young)
     assert not tankfit.validate(cars, model).tables()["calibration"]["drift"].any()
+    assert "rr[B]]" in refit(cars, terms="published", model=model).model.component("top").terms
     assert tankfit.update(cars[:300], model, allow_overlap=True).model.own_columns == model.own_columns
 
 
@@ -194,6 +195,8 @@ def test_a_wrong_sign_and_too_few_records_fail_rules(plain, cli, tmp_path):
     backwards = plain.assign(jacket=1 - plain["jacket"])
     result = refit(backwards)
     assert "Expected directions" in failed(result) and "Enough records" in failed(refit(plain[:400]))
+    assert "Enough records" in failed(partial := refit(plain[:400].assign(head_loss=0)))
+    assert "head" not in tankfit.update(plain[:200], partial.model, allow_overlap=True).model.components
     compared = tankfit.release_probability(car=["DOT-111", "DOT-111-jacketed"], model=result.model)
     assert said(compared, "more releases, beyond chance, with a jacket")
     for records, message in ((backwards, "beyond chance"), (plain[:400], "too small")):
