@@ -69,10 +69,9 @@ def group_lasso(X, y, groups, python):
         )
     version, seconds, *deviance = printed.split()
     ours = cpu_seconds(lambda: tankfit.group_path(X, y, groups, "grlasso"))
-    print(
-        f"Group lasso path: tankfit {ours:.3f} s; adelie {version} {float(seconds):.3f} s; "
-        f"{float(seconds) / ours:.1f}× faster. Deviances agree to {np.abs(np.array(deviance, float) / path.deviance - 1).max():.0e}."
-    )
+    theirs, gap = float(seconds), np.abs(np.array(deviance, float) / path.deviance - 1).max()
+    print(f"Group lasso path: tankfit {ours:.3f} s; adelie {version} {theirs:.3f} s")
+    print(f"{theirs / ours:.1f}× faster. The deviances agree within {gap:.0e}.")
 
 
 def replicate_seconds(terms, count=30):
