@@ -50,6 +50,9 @@ class Request:
     def origins(self) -> tuple[Origin, ...]:
         return self.table.origins if self.table else ()
 
+    #: Whether no car was asked for, so that they are Table 2's.
+    standard: bool = False
+
 
 @dataclass(frozen=True, eq=False)
 class Sorted:
@@ -91,6 +94,7 @@ def request(
     schema = cars_schema(models)
     values, notes = parsed_settings(settings, schema, recipe), []
     described = [name for name in CAR_COLUMNS if name in values]
+    standard = sources is None and not names and not described
     if by is not None and sources is None:
         raise InputError("--by groups a table of cars by one of its columns. Name the table.")
     if sources is None and not names and described:
@@ -104,7 +108,9 @@ def request(
             named["car"] += f" with other {listing(name for name in values if name in described)}"
     named.index = pd.MultiIndex.from_product([[""], range(1, len(named) + 1)], names=["file", "row"])
     if sources is None:
-        return Request(_with_ages(named.assign(**values)), len(named), values, tuple(notes))
+        return Request(
+            _with_ages(named.assign(**values)), len(named), values, tuple(notes), standard=standard
+        )
     sources = list(sources) if isinstance(sources, Iterator) else sources  # It is read twice.
     table = read_records(sources, recipe, schema)
     rows = _every_row(table)
@@ -221,15 +227,14 @@ def _with_ages(cars: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_typical(asked: Request, model: CprModel) -> tuple[pd.DataFrame, list[str]]:
-    """A named car has none of a model's own columns, so their typical values stand in."""
+    """Table 2 is quoted for typical values of a model's own columns. Any car that is asked for must give them."""
     cars, notes = asked.cars, []
     for name, own in model.own_columns.items():
-        if asked.named and name not in asked.settings and own.typical is not None:
-            rest = cars[name][asked.named :] if name in cars else [np.nan] * (len(cars) - asked.named)
-            cars = cars.assign(**{name: [*[own.typical] * asked.named, *rest]})
+        if asked.standard and name not in asked.settings and own.typical is not None:
+            cars = cars.assign(**{name: own.typical})
             shown = own.typical if isinstance(own.typical, str) else f"{own.typical:.5g}"
             notes.append(
-                f"A named car's {own.heading} is taken as {shown}, as is typical. --set {name}=… changes it."
+                f"The standard cars' {own.heading} is taken as {shown}, as is typical. --set {name}=… changes it."
             )
     return factors_as_text(cars, model.own_columns), notes
 

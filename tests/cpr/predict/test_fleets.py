@@ -171,8 +171,12 @@ def test_a_models_own_column_is_read_as_it_was_fitted():
     levels = tankfit.load_model().component("top").levels | {"way": ["S", "N"]}
     own = {"way": OwnColumn(heading="Way (compass)", kind="factor", typical="S")}
     model = with_top_term("way[N]", levels=levels).model_copy(update={"own_columns": own})
-    cars = pd.DataFrame({"car": "DOT-111", "Way (compass)": ["N", None]})
-    found = tables(cars, car="DOT-111", model=model)["cpr"]
+    cars = pd.DataFrame({"car": "DOT-111", "Way (compass)": ["S", "N", None]})
+    found = tables(cars, model=model)["cpr"]
+    assert tables(model=model)["cpr"]["way"].eq("S").all()
+    for table in (None, cars):
+        with pytest.raises(tankfit.InputError, match=r"(?i)way"):
+            tables(table, car="DOT-111", model=model)
     assert found["way"][:2].tolist() == ["S", "N"]
     assert found["problem"][2].startswith("way is blank")
     assert (
