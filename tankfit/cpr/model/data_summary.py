@@ -24,6 +24,8 @@ WATCHED = (
     *("jacket", "top_fittings_protection", "heater_coils"),
 )
 _WATCHED_CATEGORIES = ("head_protection", "shell_steel")
+#: The columns that a model remembers something of, besides those of its terms.
+SUMMARIZED = (*WATCHED, *_WATCHED_CATEGORIES)
 
 
 def is_category(records: pd.DataFrame, name: str) -> bool:

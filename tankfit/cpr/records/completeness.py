@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from tankfit.cpr.model.features import COMPONENTS
-from tankfit.cpr.records.extract import Extract, accident_codes
+from tankfit.cpr.records.extract import Extract
 from tankfit.errors import p_statement
 
 #: A record's class of outcome: no release in its accident; another car's only; its own; its own in this component.
@@ -16,15 +15,6 @@ NONE, OTHER_CAR, THIS_CAR, THIS_COMPONENT = range(4)
 #: A class with fewer complete records joins its neighbour, lest a few records get great weights.
 _FEWEST = 5
 _COLUMNS = ["component", "outcome", "complete", "incomplete", "rate_complete", "rate_incomplete", "z", "p"]
-
-
-def outcome_classes(extract: Extract) -> pd.Series:
-    """Each record's class, short of `THIS_COMPONENT`. Cars that the inclusion rules removed count for the accident."""
-    frame = extract.table.frame
-    released = (frame.reindex(columns=[f"{name}_loss" for name in COMPONENTS]) == 1).any(axis=1).to_numpy()
-    accidents = accident_codes(frame)
-    classes = (np.bincount(accidents, released)[accidents] > 0).astype(int) + released
-    return pd.Series(classes, frame.index).reindex(extract.records.index)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +61,10 @@ def completeness_of(extract: Extract, rows: Mapping[str, pd.Index]) -> pd.DataFr
 
     The test allows for clustering, and `adjusted_p` is Bonferroni's over the table.
     """
-    classes, accidents, found = outcome_classes(extract).to_numpy(), accident_codes(extract.records), []
+    classes, accidents, found = extract.outcome_classes.to_numpy(), extract.accidents, []
     for name, used in rows.items():
-        offered = extract.complete(name, []).index
-        places, complete = extract.records.index.get_indexer(offered), offered.isin(used)
+        places = extract.complete_places(name)
+        complete = np.isin(places, extract.records.index.get_indexer(used))
         if complete.all() or not complete.any():
             continue
         outcomes = {"car": THIS_CAR} | ({"accident": OTHER_CAR} if "accident_id" in extract.records else {})

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from tankfit.cpr.model import terms
-from tankfit.cpr.model.features import source_columns
+from tankfit.cpr.model.features import COMPONENTS, source_columns
 from tankfit.cpr.model.own_columns import OwnColumn, factors_as_text, with_own_columns
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.cpr.records.kinds import refuse_other_kinds
@@ -19,6 +20,7 @@ from tankfit.errors import InputError, listing
 from tankfit.regression.records import cluster_codes
 
 Sources: TypeAlias = Source | Sequence[Source]
+_LOSSES = [f"{name}_loss" for name in COMPONENTS]
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,28 @@ class Extract:
     records: pd.DataFrame
     exclusions: pd.DataFrame
     notes: tuple[str, ...]
+
+    @cached_property
+    def accidents(self) -> np.ndarray:
+        """The records' `accident_codes`."""
+        return accident_codes(self.records)
+
+    @cached_property
+    def outcome_classes(self) -> pd.Series:
+        """For each record, 0 if its accident had no release, 1 if only other cars released, and 2 if it did.
+
+        Cars that the inclusion rules removed count for the accident.
+        """
+        frame = self.table.frame
+        released = (frame.reindex(columns=_LOSSES) == 1).any(axis=1).to_numpy()
+        accidents = accident_codes(frame)
+        classes = (np.bincount(accidents, released)[accidents] > 0).astype(np.int8) + released
+        return pd.Series(classes, frame.index).reindex(self.records.index)
+
+    def lightened(self) -> "Extract":
+        """With no more of the table's cells than `outcome_classes` needs, since the records repeat the rest."""
+        frame = self.table.frame.filter(["accident_id", *_LOSSES]).copy()
+        return replace(self, table=replace(self.table, frame=frame))
 
     def lacks(self, variables: Iterable[str]) -> list[str]:
         """The columns behind some variables that the extract does not have."""
@@ -50,20 +74,30 @@ class Extract:
 
     def eligible(self, component: str) -> pd.DataFrame:
         """The cars that have the component."""
-        return self.records[self.records["bottom_fittings"] == 1] if component == "bottom" else self.records
+        return self.records[self._have(component)] if component == "bottom" else self.records
+
+    def _have(self, component: str) -> np.ndarray:
+        if component == "bottom":
+            return (self.records["bottom_fittings"] == 1).to_numpy()
+        return np.ones(len(self.records), bool)
 
     def complete(self, component: str, variables: Iterable[str]) -> pd.DataFrame:
         """The cars that have the component, and whose outcome and `variables` are all known."""
-        return self.eligible(component).dropna(subset=[f"{component}_loss", *variables])
+        return self.records.take(self.complete_places(component, variables))
+
+    def complete_places(self, component: str, variables: Iterable[str] = ()) -> np.ndarray:
+        """Where the `complete` records are among all."""
+        known = [self.records[name].notna().to_numpy() for name in (f"{component}_loss", *variables)]
+        return np.flatnonzero(self._have(component) & np.all(known, axis=0))
 
     def accounting(self, component: str, variables: Iterable[str]) -> pd.DataFrame:
         """Why included records are not in a component's fit, each under its first reason."""
-        left = self.eligible(component)
-        counts = {"no bottom fittings, or unknown": len(self.records) - len(left)}
+        left = self._have(component)
+        counts = {"no bottom fittings, or unknown": int((~left).sum())}
         for name in (f"{component}_loss", *variables):
-            counts[f"unknown {name}"] = int(left[name].isna().sum())
-            left = left[left[name].notna()] if counts[f"unknown {name}"] else left
-        rows = [(reason, count) for reason, count in counts.items() if count] + [("used", len(left))]
+            unknown = left & self.records[name].isna().to_numpy()
+            counts[f"unknown {name}"], left = int(unknown.sum()), left & ~unknown
+        rows = [(reason, count) for reason, count in counts.items() if count] + [("used", int(left.sum()))]
         return pd.DataFrame(rows, columns=["reason", "records"])
 
     def recoded(self, changed: pd.DataFrame) -> "Extract":

@@ -1,6 +1,7 @@
 """The stages of one component's refit: build its terms, select among them, fit, and diagnose the fit."""
 
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -8,14 +9,14 @@ from scipy.special import chdtrc
 
 from tankfit.cpr.model import terms
 from tankfit.cpr.model.component import ComponentModel, covariance_root
-from tankfit.cpr.model.data_summary import aligned
+from tankfit.cpr.model.data_summary import SUMMARIZED, aligned
 from tankfit.cpr.model.features import COMPONENTS, source_columns
 from tankfit.cpr.model.own_columns import named_column
 from tankfit.cpr.recipe import CprRecipe
-from tankfit.cpr.records.completeness import outcome_classes
 from tankfit.cpr.records.extract import Extract
 from tankfit.cpr.refit.candidates import candidate_design
 from tankfit.cpr.refit.component_data import Pool, PoolFit, component_model, pool_of
+from tankfit.cpr.refit.component_records import Subset, WithRecords
 from tankfit.cpr.refit.kept_terms import extended_design, unestimated_terms
 from tankfit.errors import InputError, counted, listing
 from tankfit.parallel import Progress
@@ -29,7 +30,7 @@ _EVENTS_PER_TERM = 5
 
 
 @dataclass(frozen=True, eq=False)
-class ComponentFit:
+class ComponentFit(WithRecords):
     """A component's fit. `records` are the rows of `pool`."""
 
     records: pd.DataFrame
@@ -47,7 +48,7 @@ class Offered:
     """A component's terms on its records: candidates, or another model's as far as the extract allows."""
 
     name: str
-    records: pd.DataFrame
+    cars: Subset
     pool: Pool
     #: Why each other candidate was passed over.
     passed: dict[str, str] = field(default_factory=dict)
@@ -74,10 +75,16 @@ class Fitted:
     found: PoolFit
     plain: PoolFit
 
+    @property
+    def places(self) -> np.ndarray:
+        """Where the records that were fitted are in the extract."""
+        return self.chosen.offered.cars.places[self.found.rows]
+
 
 def build_terms(extract: Extract, name: str, reference: ComponentModel, recipe: CprRecipe) -> Offered:
     """Like the later stages, this raises `InputError` if the component cannot be fitted."""
-    records = extract.complete(name, [])
+    cars = Subset(extract.records, extract.complete_places(name))
+    records = cars.frame()
     releases = int(records[f"{name}_loss"].sum())
     if releases in (0, len(records)):
         raise InputError(
@@ -87,12 +94,12 @@ def build_terms(extract: Extract, name: str, reference: ComponentModel, recipe: 
         return _fixed_terms(extract, name, reference)
     if recipe.selection.terms == "extended":
         own = extended_design(extract, name, records, recipe)
-        classes = outcome_classes(extract) if recipe.refit.weights else None
+        classes = extract.outcome_classes if recipe.refit.weights else None
         pool = pool_of(name, own.records, own.design, own.group_of, classes)
-        return Offered(name, own.records, pool, own.passed, absent=own.absent)
+        return Offered(name, cars.recoded(records, own.records), pool, own.passed, absent=own.absent)
     more = [named_column(text)[0] for text in recipe.refit.own_columns]
     design, group_of, passed = candidate_design(extract, name, records, recipe.selection, more)
-    return Offered(name, records, pool_of(name, records, design, group_of), passed)
+    return Offered(name, cars, pool_of(name, records, design, group_of), passed)
 
 
 def select_terms(
@@ -131,12 +138,18 @@ def diagnose_fit(
     the model's form count cars, so they are of the unweighted fit. Other terms keep SAS's tables throughout.
     """
     offered, found, plain = fitted.chosen.offered, fitted.found, fitted.plain.logit
-    name, records, pool = offered.name, offered.records, offered.pool
+    name, pool = offered.name, offered.pool
     tables, notes = _beside_reference(fitted, extract, reference, recipe)
-    design, used = pool.design.only(found.places), records.iloc[found.rows]
-    clusters = pool.accidents[found.rows] if "accident_id" in used else None
+    design, asked = pool.design.only(found.places), pool.design.only(found.asked).variables
+    records = offered.cars.frame({*asked, *SUMMARIZED, *recipe.own_columns})
+    model, accounting = (
+        component_model(pool, found, records),
+        extract.recoded(records).accounting(name, asked),
+    )
+    used = records.iloc[found.rows]
+    del records
+    clusters = pool.accidents[found.rows] if "accident_id" in extract.records else None
     tables |= diagnose(plain, design, used, f"{name}_loss = 1 (yes)", recipe.fit, clusters)
-    model = component_model(pool, found, records)
     changes: dict[str, object] = {"unestimated": unestimated_terms(pool, found, offered.absent)}
     if covariance is not None:
         changes |= {
@@ -153,14 +166,13 @@ def diagnose_fit(
             list(model.unestimated.items()), columns=["term", "reason"], dtype=object
         )
     tables["acceptance"] = acceptance_table(tables, recipe.acceptance, found.logit.converged)
-    asked = pool.design.only(found.asked).variables
-    tables["component_records"] = extract.recoded(records).accounting(name, asked)
+    tables["component_records"] = accounting
     cautions = found.logit.notes + _thinness(model)
     notes += fit_notes(found.logit, recipe.fit, tables)
     notes += [
         f"{note} With so few records, updating the published model is better." for note in _thinness(model)
     ]
-    return ComponentFit(records, pool, found, model, tables, notes, cautions)
+    return ComponentFit(cast(pd.DataFrame, offered.cars), pool, found, model, tables, notes, cautions)
 
 
 def refit_component(
@@ -189,7 +201,7 @@ def _beside_reference(
     if {*found.asked} - {*found.places, *offered.pool.kept}:
         notes.append(f"Left out of the fit: {listing(found.dropped, 4, '; ')}.")
     try:
-        classes = None if offered.pool.classes is None else outcome_classes(extract)
+        classes = None if offered.pool.classes is None else extract.outcome_classes
         fixed = fit_terms(Chosen(_fixed_terms(extract, offered.name, reference, classes)), recipe)
         tables |= _comparison(fixed, reference, recipe)
     except InputError as error:
@@ -209,7 +221,9 @@ def _thinness(model: ComponentModel) -> list[str]:
 def _fixed_terms(
     extract: Extract, name: str, reference: ComponentModel, classes: pd.Series | None = None
 ) -> Offered:
-    records, differences = aligned(extract.complete(name, []), reference)
+    cars = Subset(extract.records, extract.complete_places(name))
+    given = cars.frame({*reference.design.variables, *reference.levels, f"{name}_loss", "accident_id"})
+    records, differences = aligned(given, reference)
     lacking = [variable for variable in reference.design.variables if variable not in records]
     if lacking:
         differences.append(f"The extract has no {listing(extract.lacks(lacking))}.")
@@ -219,7 +233,7 @@ def _fixed_terms(
     if ungrouped and not differences:
         differences.append("The extract has one lading group only.")
     pool = pool_of(name, records, terms.design(wanted, reference.levels), None, classes)
-    return Offered(name, records, pool, differences=differences)
+    return Offered(name, cars.recoded(given, records), pool, differences=differences)
 
 
 def _comparison(fixed: Fitted, reference: ComponentModel, recipe: CprRecipe) -> dict[str, pd.DataFrame]:

@@ -53,7 +53,7 @@ def refit_tables(
         tables["design_effects"], tables["standard_cars"], recipe.refit.widest_interval, unfitted
     )
     tables["acceptance"] = concat([tables["acceptance"], ours])
-    rows = {name: part.records.index[part.found.rows] for name, part in parts.items()}
+    rows = {name: data.records.index[fits[name].places] for name in parts}
     tables["completeness"] = completeness_of(data, rows)
     if any(fits[name].found is not fits[name].plain for name in parts):
         tables["weighting"] = _weighting(model, fits, tables["standard_cars"], level, lading)

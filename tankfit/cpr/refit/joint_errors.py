@@ -10,16 +10,18 @@ from scipy.linalg import block_diag
 from scipy.special import ndtri
 
 from tankfit.cpr.recipe import CprRecipe
-from tankfit.cpr.records.completeness import outcome_classes
-from tankfit.cpr.records.extract import Extract, accident_codes
+from tankfit.cpr.records.extract import Extract
 from tankfit.cpr.refit.component_fit import Fitted
 from tankfit.cpr.validate import independence
 from tankfit.errors import counted
+from tankfit.stats.logistic.firth import LogitFit
 from tankfit.stats.logistic.sandwich import cluster_moves, score_residuals, shortfall
 from tankfit.stats.reliability import frank
 
 #: With fewer accidents than this a sandwich is noisy.
 _ROUGH = 50
+#: The rows that are taken at once, which bounds the working memory.
+_BLOCK = 16_384
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,26 +45,41 @@ class JointErrors:
         return np.sqrt(np.diag(self.sandwich))[self.places[name]]
 
 
+@dataclass(frozen=True, eq=False)
+class _Dependence:
+    """An estimate of θ and its test. The errors are in units of the sum of the residuals' products."""
+
+    theta: float
+    test: dict[str, float]
+    slope: float
+    by_accident: np.ndarray
+    least_variance: float
+    #: How the expected sum rises with each component's coefficients.
+    by_coefficient: dict[str, np.ndarray]
+
+
 def joint_errors(fits: Mapping[str, Fitted], extract: Extract, recipe: CprRecipe) -> JointErrors:
     records = extract.records
-    accidents = accident_codes(records)
-    rows = {name: records.index.get_indexer(one.chosen.offered.records.index) for name, one in fits.items()}
-    used = min(len(np.unique(accidents[rows[name][one.found.rows]])) for name, one in fits.items())
-    count = len(
-        np.unique(np.concatenate([accidents[rows[name][one.found.rows]] for name, one in fits.items()]))
-    )
+    present = [np.unique(extract.accidents[one.places]) for one in fits.values()]
+    used, count = min(map(len, present)), len(np.unique(np.concatenate(present)))
     kind, notes = _kind(records, count, recipe)
-    moves = {name: _moves(one, accidents[rows[name]], accidents.max() + 1) for name, one in fits.items()}
-    if kind == "plain":
-        moves = {name: np.zeros_like(own) for name, own in moves.items()}
-    theta, own_moves, own_floor, tables = _dependence(
-        fits, moves, rows, extract, recipe, plain=kind == "plain"
-    )
-    stacked = np.column_stack([*moves.values(), own_moves])
+    table, dependence = _dependence(fits, extract)
+    cuts = np.cumsum([len(one.found.places) for one in fits.values()])
+    # A row for each accident, and a column for each coefficient and for θ.
+    stacked = np.zeros((extract.accidents.max() + 1, cuts[-1] + 1), order="F")
+    moves = dict(zip(fits, np.split(stacked[:, :-1], cuts[:-1], axis=1), strict=True))
+    for name, one in fits.items() if kind != "plain" else ():
+        _add_moves(moves[name], one, extract.accidents[one.chosen.offered.cars.places])
+    theta, own_floor, tables = 0.0, 0.0, {"independence": table}
+    if dependence:
+        own, lacking = _dependence_moves(dependence, moves, plain=kind == "plain")
+        row = _dependence_row(dependence, np.sqrt(own @ own + lacking), recipe)
+        tables["dependence"] = pd.DataFrame([row])
+        if row["used"]:
+            theta, stacked[:, -1], own_floor = dependence.theta, own, lacking
     floor = block_diag(
         *(shortfall(moves[name], one.plain.logit.root) for name, one in fits.items()), own_floor
     )
-    cuts = np.cumsum([own.shape[1] for own in moves.values()])
     places = dict(zip(fits, np.split(np.arange(cuts[-1]), cuts[:-1]), strict=True))
     fields = {"kind": kind, "dependence": theta, "accidents": count if "accident_id" in records else None}
     fields["degrees_of_freedom"] = max(used - 1, 1) if kind != "plain" else None
@@ -92,54 +109,59 @@ def _kind(records: pd.DataFrame, accidents: int, recipe: CprRecipe) -> tuple[str
     return "clustered", notes
 
 
-def _moves(fitted: Fitted, accidents: np.ndarray, count: int) -> np.ndarray:
+def _add_moves(moves: np.ndarray, fitted: Fitted, accidents: np.ndarray) -> None:
     """What each accident adds to a component's coefficients, through its records and through their weights."""
-    found = fitted.found
+    found, count = fitted.found, len(moves)
     fit = found.logit
-    moves = cluster_moves(fit, accidents[found.rows], count)
+    moves += cluster_moves(fit, accidents[found.rows], count)
     if weights := fitted.chosen.offered.pool.inverse_chances(found.rows):
-        shares = weights.shares()
+        shares = np.column_stack([np.bincount(accidents, column, count) for column in weights.shares().T])
         members = weights.classes[found.rows] == np.arange(shares.shape[1])[:, None]
         root = fit.likelihood.to_coefficients @ fit.maximum.point.root.T
-        totals = (members * score_residuals(fit)) @ fit.data.X @ root @ root.T
-        moves += np.column_stack([np.bincount(accidents, column, count) for column in shares.T]) @ totals
-    return moves
+        moves += shares @ (_totals(members * score_residuals(fit), fit) @ root @ root.T)
 
 
-def _dependence(
-    fits: Mapping[str, Fitted],
-    moves: Mapping[str, np.ndarray],
-    rows: Mapping[str, np.ndarray],
-    extract: Extract,
-    recipe: CprRecipe,
-    plain: bool,
-) -> tuple[float, np.ndarray, float, dict[str, pd.DataFrame]]:
-    """The θ to use, each accident's move of it, what its variance lacks, and the tables."""
-    records, accidents = extract.records, accident_codes(extract.records)
-    used = {name: rows[name][one.found.rows] for name, one in fits.items()}
-    chances = {
-        name: pd.Series(one.found.logit.fitted, records.index[used[name]]) for name, one in fits.items()
-    }
+def _totals(weights: np.ndarray, fit: LogitFit) -> np.ndarray:
+    """``weights @ X``, without writing out the whole of a large X."""
+    blocks = (slice(start, start + _BLOCK) for start in range(0, len(fit.data.X), _BLOCK))
+    return np.sum([weights[..., rows] @ fit.data.X[rows] for rows in blocks], axis=0)
+
+
+def _dependence(fits: Mapping[str, Fitted], extract: Extract) -> tuple[pd.DataFrame, _Dependence | None]:
+    """The test of each pair of components, and the estimate if any car has a pair."""
+    records, accidents = extract.records, extract.accidents
+    chances = {name: pd.Series(np.nan, records.index) for name in fits}
+    for name, one in fits.items():
+        chances[name].iloc[one.places] = one.found.logit.fitted
     weighted = any(one.found is not one.plain for one in fits.values())
-    classes = outcome_classes(extract).to_numpy() if weighted else None
-    tables = {"independence": independence.independence_table(records, chances, accidents, classes)}
-    unused = 0.0, np.zeros(accidents.max() + 1), 0.0, tables
-    if not (pairs := list(independence.pairs_of(records, chances, classes))):
-        return unused
+    classes = extract.outcome_classes.to_numpy() if weighted else None
+    pairs = list(independence.pairs_of(records, chances, classes))
+    table = independence.pair_tests(pairs, accidents)
+    if not pairs:
+        return table, None
     theta, test = independence.dependence_estimate(pairs), independence.tested(pairs, accidents)
     errors = independence.dependence_errors(pairs, theta, accidents)
-    sums = errors.by_accident * (not plain)
-    lacking = max(errors.least_variance - sums @ sums, 0) / errors.slope**2
-    for name, rises in errors.by_logit.items():
-        sums = sums - moves[name] @ (rises[used[name]] @ fits[name].found.logit.data.X)
-    own = sums / errors.slope
-    se = np.sqrt(own @ own + lacking)
+    rises = {
+        name: _totals(own[fits[name].places], fits[name].found.logit) for name, own in errors.by_logit.items()
+    }
+    return table, _Dependence(theta, test, errors.slope, errors.by_accident, errors.least_variance, rises)
+
+
+def _dependence_moves(
+    found: _Dependence, moves: Mapping[str, np.ndarray], plain: bool
+) -> tuple[np.ndarray, float]:
+    """Each accident's move of θ, and what its variance lacks."""
+    sums = found.by_accident * (not plain)
+    lacking = max(found.least_variance - sums @ sums, 0) / found.slope**2
+    for name, rises in found.by_coefficient.items():
+        sums = sums - moves[name] @ rises
+    return sums / found.slope, lacking
+
+
+def _dependence_row(found: _Dependence, se: float, recipe: CprRecipe) -> dict[str, Any]:
     choice = recipe.refit.dependence
-    wanted = recipe.selection.terms == "extended" or test["p"] < recipe.acceptance.significance
+    wanted = recipe.selection.terms == "extended" or found.test["p"] < recipe.acceptance.significance
     applied = choice == "estimated" or (choice == "auto" and wanted)
-    limits = np.clip(
-        theta + se * ndtri(0.5 + np.array([-0.5, 0.5]) * recipe.fit.confidence), frank.LEAST, frank.MOST
-    )
-    row = {"theta": theta, "se": se, "lower": limits[0], "upper": limits[1], **test, "used": applied}
-    tables["dependence"] = pd.DataFrame([row])
-    return (theta, own, lacking, tables) if applied else unused
+    reach = se * ndtri(0.5 + np.array([-0.5, 0.5]) * recipe.fit.confidence)
+    lower, upper = np.clip(found.theta + reach, frank.LEAST, frank.MOST)
+    return {"theta": found.theta, "se": se, "lower": lower, "upper": upper, **found.test, "used": applied}

@@ -170,7 +170,7 @@ def _untold(part: ComponentFit, name: str, drawn: list[str]) -> dict[str, float]
 
     That is the square of TWP-17's estimate and of its standard error: such an effect may be as large as it was there.
     """
-    published, own = load_model().component(name), part.model
+    published, own, records = load_model().component(name), part.model, part.records
     variances = dict(zip(published.terms, published.params**2 + published.se**2, strict=True))
     return {
         term: variance
@@ -178,8 +178,7 @@ def _untold(part: ComponentFit, name: str, drawn: list[str]) -> dict[str, float]
         if term not in (*own.terms, *drawn)
         and (term in own.unestimated or set(source_columns(terms.variables([term]))) <= set(CAR_COLUMNS))
         and all(
-            variable in part.records and part.records[variable].notna().any()
-            for variable in terms.variables([term])
+            variable in records and records[variable].notna().any() for variable in terms.variables([term])
         )
         # Under another reference level, the term is not TWP-17's.
         and all(

@@ -119,10 +119,10 @@ def refit(
         name: reference.components.get(name) or load_model().component(name) for name in study.components
     }
 
-    table = read_records(extract, study, own_columns=reference.own_columns | study.own_columns).settled(
-        strict
-    )
-    data = _usable(included(table, study), study, theirs)
+    wanted = reference.own_columns | study.own_columns
+    data = included(read_records(extract, study, own_columns=wanted).settled(strict), study).lightened()
+    _require_usable(data, study, theirs)
+    table = data.table
     own_columns, each = reference.own_columns | checked_own_columns(data, study), _EachComponent(table.name)
     offered = each(theirs, lambda name, own: build_terms(data, name, own, study))
     chosen = each(offered, lambda _, own: select_terms(own, study, seed, jobs, progress))
@@ -181,13 +181,12 @@ def _with_options(
     )
 
 
-def _usable(data: Extract, study: CprRecipe, references: Mapping[str, ComponentModel]) -> Extract:
+def _require_usable(data: Extract, study: CprRecipe, references: Mapping[str, ComponentModel]) -> None:
     needed = [*outcome_columns(study.components), *study.selection.needs]
     if study.selection.terms == "published":
         needed += [name for own in references.values() for name in own.design.variables]
     data.require(name for name in needed if name != "lading_group")
     data.require_records()
-    return data
 
 
 class _EachComponent:

@@ -1,6 +1,6 @@
 """Do a car's components fail independently, as TWP-17's equation 2 has it? Tests, and how strongly they do not."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -73,10 +73,12 @@ def independence_table(
 
     `adjusted_p` is Bonferroni's over the pairs.
     """
-    rows = [
-        (*pair.names, len(pair.rows), *tested([pair], accidents).values())
-        for pair in pairs_of(records, probabilities, classes)
-    ]
+    return pair_tests(pairs_of(records, probabilities, classes), accidents)
+
+
+def pair_tests(pairs: Iterable[Pair], accidents: np.ndarray) -> pd.DataFrame:
+    """The `independence_table` of pairs that are at hand."""
+    rows = [(*pair.names, len(pair.rows), *tested([pair], accidents).values()) for pair in pairs]
     table = pd.DataFrame(rows, columns=_COLUMNS)
     return table.assign(adjusted_p=np.minimum(1, table["p"] * len(table)))
 
