@@ -1,7 +1,8 @@
 """One covariance for a refit's four components and their dependence, clustered by accident."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,12 @@ from tankfit.cpr.refit.component_fit import Fitted
 from tankfit.cpr.validate import independence
 from tankfit.errors import counted
 from tankfit.stats.logistic.firth import LogitFit
-from tankfit.stats.logistic.sandwich import cluster_moves, score_residuals, shortfall
+from tankfit.stats.logistic.sandwich import moves_in_blocks, score_residuals, shortfall
 from tankfit.stats.reliability import frank
 
 #: With fewer accidents than this a sandwich is noisy.
 _ROUGH = 50
-#: The rows that are taken at once, which bounds the working memory.
+#: The records or accidents that are taken at once, which bounds the working memory.
 _BLOCK = 16_384
 
 
@@ -65,18 +66,16 @@ def joint_errors(fits: Mapping[str, Fitted], extract: Extract, recipe: CprRecipe
     kind, notes = _kind(records, count, recipe)
     table, dependence = _dependence(fits, extract)
     cuts = np.cumsum([len(one.found.places) for one in fits.values()])
-    # A row for each accident, and a column for each coefficient and for θ.
-    stacked = np.zeros((extract.accidents.max() + 1, cuts[-1] + 1), order="F")
+    stacked = np.zeros((1, cuts[-1] + 1)) if kind == "plain" else _stacked_moves(fits, dependence, extract)
     moves = dict(zip(fits, np.split(stacked[:, :-1], cuts[:-1], axis=1), strict=True))
-    for name, one in fits.items() if kind != "plain" else ():
-        _add_moves(moves[name], one, extract.accidents[one.chosen.offered.cars.places])
-    theta, own_floor, tables = 0.0, 0.0, {"independence": table}
+    theta, own_moves, own_floor, tables = 0.0, np.zeros(len(stacked)), 0.0, {"independence": table}
     if dependence:
-        own, lacking = _dependence_moves(dependence, moves, plain=kind == "plain")
+        own, lacking = _dependence_moves(dependence, stacked[:, -1], moves)
         row = _dependence_row(dependence, np.sqrt(own @ own + lacking), recipe)
         tables["dependence"] = pd.DataFrame([row])
         if row["used"]:
-            theta, stacked[:, -1], own_floor = dependence.theta, own, lacking
+            theta, own_moves, own_floor = dependence.theta, own, lacking
+    stacked[:, -1] = own_moves
     floor = block_diag(
         *(shortfall(moves[name], one.plain.logit.root) for name, one in fits.items()), own_floor
     )
@@ -109,22 +108,46 @@ def _kind(records: pd.DataFrame, accidents: int, recipe: CprRecipe) -> tuple[str
     return "clustered", notes
 
 
-def _add_moves(moves: np.ndarray, fitted: Fitted, accidents: np.ndarray) -> None:
+def _stacked_moves(
+    fits: Mapping[str, Fitted], dependence: _Dependence | None, extract: Extract
+) -> np.ndarray:
+    """A row for each accident: its moves of each component, and last its excess of double releases.
+
+    Only the columns' cross-products matter, so many rows give way to their triangular factor, which has the same.
+    """
+    count = extract.accidents.max() + 1
+    excess = dependence.by_accident if dependence else np.zeros(count)
+    sources = [_moves(one, extract.accidents, count) for one in fits.values()]
+    blocks = map(np.column_stack, zip(*sources, (excess[rows] for rows in _blocks(count)), strict=True))
+    return reduce(lambda before, block: np.vstack([np.linalg.qr(before, mode="r"), block]), blocks)
+
+
+def _moves(fitted: Fitted, accidents: np.ndarray, count: int) -> Iterator[np.ndarray]:
     """What each accident adds to a component's coefficients, through its records and through their weights."""
-    found, count = fitted.found, len(moves)
-    fit = found.logit
-    moves += cluster_moves(fit, accidents[found.rows], count)
-    if weights := fitted.chosen.offered.pool.inverse_chances(found.rows):
-        shares = np.column_stack([np.bincount(accidents, column, count) for column in weights.shares().T])
-        members = weights.classes[found.rows] == np.arange(shares.shape[1])[:, None]
-        root = fit.likelihood.to_coefficients @ fit.maximum.point.root.T
-        moves += shares @ (_totals(members * score_residuals(fit), fit) @ root @ root.T)
+    fit, (shares, totals) = fitted.found.logit, _through_weights(fitted, accidents, count)
+    blocks = moves_in_blocks(fit, accidents[fitted.places], count, _BLOCK)
+    return (moves + shares[rows] @ totals for moves, rows in zip(blocks, _blocks(count), strict=True))
+
+
+def _through_weights(fitted: Fitted, accidents: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The share of each class's total score that each accident shifts, and how those totals move the coefficients."""
+    offered, rows, fit = fitted.chosen.offered, fitted.found.rows, fitted.found.logit
+    if not (weights := offered.pool.inverse_chances(rows)):
+        return np.zeros((count, 0)), np.zeros((0, len(fit.coefficients)))
+    own = accidents[offered.cars.places]
+    shares = np.column_stack([np.bincount(own, column, count) for column in weights.shares().T])
+    members = weights.classes[rows] == np.arange(shares.shape[1])[:, None]
+    root = fit.likelihood.to_coefficients @ fit.maximum.point.root.T
+    return shares, _totals(members * score_residuals(fit), fit) @ root @ root.T
+
+
+def _blocks(count: int) -> Iterator[slice]:
+    return (slice(start, start + _BLOCK) for start in range(0, count, _BLOCK))
 
 
 def _totals(weights: np.ndarray, fit: LogitFit) -> np.ndarray:
     """``weights @ X``, without writing out the whole of a large X."""
-    blocks = (slice(start, start + _BLOCK) for start in range(0, len(fit.data.X), _BLOCK))
-    return np.sum([weights[..., rows] @ fit.data.X[rows] for rows in blocks], axis=0)
+    return np.sum([weights[..., rows] @ fit.data.X[rows] for rows in _blocks(len(fit.data.X))], axis=0)
 
 
 def _dependence(fits: Mapping[str, Fitted], extract: Extract) -> tuple[pd.DataFrame, _Dependence | None]:
@@ -148,10 +171,9 @@ def _dependence(fits: Mapping[str, Fitted], extract: Extract) -> tuple[pd.DataFr
 
 
 def _dependence_moves(
-    found: _Dependence, moves: Mapping[str, np.ndarray], plain: bool
+    found: _Dependence, sums: np.ndarray, moves: Mapping[str, np.ndarray]
 ) -> tuple[np.ndarray, float]:
-    """Each accident's move of θ, and what its variance lacks."""
-    sums = found.by_accident * (not plain)
+    """The moves of θ, from those of the products' sum and of the components, and what its variance lacks."""
     lacking = max(found.least_variance - sums @ sums, 0) / found.slope**2
     for name, rises in found.by_coefficient.items():
         sums = sums - moves[name] @ rises

@@ -1,5 +1,6 @@
 """The covariance of a logistic fit whose rows come in clusters, with a small-sample correction."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 
@@ -41,26 +42,37 @@ def cluster_moves(fit: LogitFit, clusters: np.ndarray, count: int) -> np.ndarray
     M′M is the CR3 covariance (Mancl and DeRouen 2001; Bell and McCaffrey 2002). Several fits to the same
     clusters get their joint covariance by setting their moves side by side.
     """
+    return next(moves_in_blocks(fit, clusters, count, count))
+
+
+def moves_in_blocks(fit: LogitFit, clusters: np.ndarray, count: int, length: int) -> Iterator[np.ndarray]:
+    """The `cluster_moves`, of `length` clusters at a time."""
     point = fit.maximum.point
     spread = np.sqrt(np.maximum(point.weight, 1e-300))
     errors, back = score_residuals(fit) / spread, fit.likelihood.to_coefficients @ point.root.T
     order, sizes = np.argsort(clusters, kind="stable"), np.bincount(clusters, minlength=count)
-    starts, moves = np.cumsum(sizes) - sizes, np.zeros((count, len(back)))
-    for size in np.unique(sizes[sizes > 0]):
-        same = np.flatnonzero(sizes == size)
-        for alike in np.array_split(same, min(len(same), 1 + len(same) * size // _BLOCK)):
-            rows = order[starts[alike, None] + np.arange(size)]
-            own = (fit.likelihood.part(rows.ravel()).T @ point.root.T).reshape(*rows.shape, -1)
-            own, e = own * spread[rows][:, :, None], errors[rows][:, :, None]
-            across = own.transpose(0, 2, 1)
-            # Z′(I − ZZ′)⁻¹e equals (I − Z′Z)⁻¹Z′e, so the smaller matrix serves.
-            found = (
-                across @ _corrected(own @ across, e)
-                if size <= len(back)
-                else _corrected(across @ own, across @ e)
-            )
-            moves[alike] = found[:, :, 0] @ back.T
-    return moves
+    starts = np.cumsum(sizes) - sizes
+
+    def moves_of(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        moves = np.zeros((len(sizes), len(back)))
+        for size in np.unique(sizes[sizes > 0]):
+            same = np.flatnonzero(sizes == size)
+            for alike in np.array_split(same, min(len(same), 1 + len(same) * size // _BLOCK)):
+                rows = order[starts[alike, None] + np.arange(size)]
+                own = (fit.likelihood.part(rows.ravel()).T @ point.root.T).reshape(*rows.shape, -1)
+                own, e = own * spread[rows][:, :, None], errors[rows][:, :, None]
+                across = own.transpose(0, 2, 1)
+                # Z′(I − ZZ′)⁻¹e equals (I − Z′Z)⁻¹Z′e, so the smaller matrix serves.
+                found = (
+                    across @ _corrected(own @ across, e)
+                    if size <= len(back)
+                    else _corrected(across @ own, across @ e)
+                )
+                moves[alike] = found[:, :, 0] @ back.T
+        return moves
+
+    for first in range(0, count, length):
+        yield moves_of(starts[first : first + length], sizes[first : first + length])
 
 
 def _corrected(leverages: np.ndarray, values: np.ndarray) -> np.ndarray:
