@@ -181,7 +181,7 @@ def pool_of(
     classes: pd.Series | None = None,
 ) -> Pool:
     """`classes` are the extract's `outcome_classes`, if the pool is to be weighted."""
-    outcomes = records[f"{component}_loss"].to_numpy()
+    outcomes = records[f"{component}_loss"].to_numpy(copy=True)  # A view would keep all the records alive.
     own = None if classes is None else np.where(outcomes == 1, THIS_COMPONENT, classes.reindex(records.index))
     return Pool(design, _matrix(design, records), outcomes, accident_codes(records), group_of, own)
 

@@ -22,6 +22,7 @@ from tankfit.errors import InputError, counted, listing
 from tankfit.parallel import Progress
 from tankfit.regression.acceptance import acceptance_table
 from tankfit.regression.diagnostics import coefficient_tables, diagnose, fit_notes
+from tankfit.regression.fit import fit_with
 from tankfit.regression.selection import Selection
 from tankfit.stats.logistic.sandwich import SandwichFit, cluster_moves, shortfall
 
@@ -122,7 +123,8 @@ def fit_terms(chosen: Chosen, recipe: CprRecipe) -> Fitted:
     found = pool.fit(recipe.fit, chosen.places)
     if pool.inverse_chances(found.rows) is None:
         return Fitted(chosen, found, found)
-    return Fitted(chosen, found, replace(pool, classes=None).fit(recipe.fit, chosen.places))
+    unweighted = replace(found.logit.data, events=pool.outcomes[found.rows], trials=np.ones(len(found.rows)))
+    return Fitted(chosen, found, replace(found, logit=fit_with(unweighted, recipe.fit)))
 
 
 def diagnose_fit(

@@ -43,11 +43,10 @@ class Subset:
 
 
 class _Written:
-    def __get__(self, holder: object, kind: type) -> pd.DataFrame:
+    def __get__(self, holder: "WithRecords | None", kind: type) -> pd.DataFrame:
         if holder is None:
             raise AttributeError("records")  # So a dataclass takes the field to have no default.
-        held = vars(holder)["records"]
-        return held.frame() if isinstance(held, Subset) else held
+        return holder.records_with(None)
 
     def __set__(self, holder: object, value: pd.DataFrame | Subset) -> None:
         vars(holder)["records"] = value
@@ -57,3 +56,8 @@ class WithRecords:
     """For a dataclass whose `records` are read as a DataFrame. Given as a `Subset`, they are copied on each use."""
 
     records: Any = _Written()
+
+    def records_with(self, columns: Collection[str] | None) -> pd.DataFrame:
+        """The records with at least those of `columns` that they have, or with all."""
+        held = vars(self)["records"]
+        return held.frame(columns) if isinstance(held, Subset) else held

@@ -22,7 +22,7 @@ from tankfit.stats.reliability import frank
 #: With fewer accidents than this a sandwich is noisy.
 _ROUGH = 50
 #: The records or accidents that are taken at once, which bounds the working memory.
-_BLOCK = 16_384
+_BLOCK = 8192
 
 
 @dataclass(frozen=True, eq=False)

@@ -170,7 +170,8 @@ def _untold(part: ComponentFit, name: str, drawn: list[str]) -> dict[str, float]
 
     That is the square of TWP-17's estimate and of its standard error: such an effect may be as large as it was there.
     """
-    published, own, records = load_model().component(name), part.model, part.records
+    published, own = load_model().component(name), part.model
+    records = part.records_with(published.design.variables)
     variances = dict(zip(published.terms, published.params**2 + published.se**2, strict=True))
     return {
         term: variance
@@ -195,7 +196,8 @@ def _open_terms(part: ComponentFit, name: str, names: list[str]) -> OpenTerms:
         if variable in known or variable in published
     }
     step = 1 + len(part.found.rows) // _ENOUGH
-    records, X = part.records.iloc[part.found.rows[::step]], part.found.logit.data.X[::step]
+    records = part.records_with(terms.variables(names)).iloc[part.found.rows[::step]]
+    X = part.found.logit.data.X[::step]
     records = records.assign(
         **{key: records[key].where(records[key].isin(own)) for key, own in levels.items()}
     )

@@ -48,8 +48,7 @@ def cluster_moves(fit: LogitFit, clusters: np.ndarray, count: int) -> np.ndarray
 def moves_in_blocks(fit: LogitFit, clusters: np.ndarray, count: int, length: int) -> Iterator[np.ndarray]:
     """The `cluster_moves`, of `length` clusters at a time."""
     point = fit.maximum.point
-    spread = np.sqrt(np.maximum(point.weight, 1e-300))
-    errors, back = score_residuals(fit) / spread, fit.likelihood.to_coefficients @ point.root.T
+    residuals, back = score_residuals(fit), fit.likelihood.to_coefficients @ point.root.T
     order, sizes = np.argsort(clusters, kind="stable"), np.bincount(clusters, minlength=count)
     starts = np.cumsum(sizes) - sizes
 
@@ -60,7 +59,8 @@ def moves_in_blocks(fit: LogitFit, clusters: np.ndarray, count: int, length: int
             for alike in np.array_split(same, min(len(same), 1 + len(same) * size // _BLOCK)):
                 rows = order[starts[alike, None] + np.arange(size)]
                 own = (fit.likelihood.part(rows.ravel()).T @ point.root.T).reshape(*rows.shape, -1)
-                own, e = own * spread[rows][:, :, None], errors[rows][:, :, None]
+                spread = np.sqrt(np.maximum(point.weight[rows], 1e-300))[:, :, None]
+                own, e = own * spread, residuals[rows][:, :, None] / spread
                 across = own.transpose(0, 2, 1)
                 # Z′(I − ZZ′)⁻¹e equals (I − Z′Z)⁻¹Z′e, so the smaller matrix serves.
                 found = (
