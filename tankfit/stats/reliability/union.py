@@ -1,20 +1,25 @@
 """Percentiles of the chance that any of several events occurs, when each one's logit is normal."""
 
-from itertools import product
+from collections.abc import Iterable
+from functools import cache, reduce
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
-from scipy.special import expit, ndtri
+from scipy.special import expit, ndtr, ndtri
 
 from tankfit import parallel
 
-#: Gauss–Hermite nodes for the second, third and fourth most uncertain events, where the first dominates.
-_NODES = (9, 4, 2)
+#: Nodes for the second, third and fourth most uncertain events, which broadcast to a grid; and its weights.
+Rule = tuple[list[np.ndarray], np.ndarray]
+#: Gauss–Hermite nodes for those events, where the first far outweighs them, and where it dominates.
+_FEW_NODES, _NODES = (5, 3, 2), (9, 4, 2)
 #: Elsewhere, a lattice rule: its number of points and its generator.
 _LATTICE = (389, (1, 144, 119))
-#: Nodes times cases in a block. In smaller ones, threads wait on the interpreter's lock.
-_CELLS = 300_000
-_STEPS = 5
+#: The cases in a thread's task, and the nodes times cases that stay in a core's cache.
+_CASES, _CELLS = 32_768, 60_000
+#: Newton's method ends with a step from this near the target, on the normal scale, and this short in the logit.
+_NEAR, _SHORT = 0.05, 0.015
+_MOST_STEPS = 25
 
 
 def union_interval(
@@ -26,59 +31,55 @@ def union_interval(
     and the others by quadrature, so the limits are those of a long simulation without its noise or cost.
     """
     z = float(ndtri(0.5 + level / 2))
+    tasks = {
+        start: (logits[:, start : start + _CASES], errors[:, start : start + _CASES], z, float(factor))
+        for start in range(0, logits.shape[1], _CASES)
+    }
+    if len(tasks) < 2:  # Starting threads would take longer.
+        lower, upper = _limits(logits, errors, z, float(factor))
+    else:
+        found = dict(parallel.run(_limits, tasks, jobs=jobs, threads=True))
+        lower, upper = np.hstack([found[start] for start in tasks])
+    return lower, upper
+
+
+def _limits(logits: np.ndarray, errors: np.ndarray, z: float, factor: float) -> np.ndarray:
     centres, spreads = np.clip(logits, -40, 15), np.clip(errors, 1e-4, 10)
-    widths = expit(centres + z * spreads) - expit(centres - z * spreads)
-    order = np.argsort(-widths, axis=0)
-    centres, spreads, widths = (
-        np.take_along_axis(side, order, 0).astype(np.float32) for side in (centres, spreads, widths)
-    )
+    odds, reach = np.exp(centres), np.exp(z * spreads)
+    widths = odds * (reach - 1 / reach) / ((1 + odds * reach) * (1 + odds / reach))
+    order = np.argsort(-widths, axis=0) * logits.shape[1] + np.arange(logits.shape[1])
+    centres, spreads, widths = (side.astype(np.float32).take(order) for side in (centres, spreads, widths))
     # A lesser event that is both wide and skewed has a long tail, which a few nodes would miss.
     hard = (widths[1:] * spreads[1:] * [[0.7], [1], [1.5]]).max(axis=0) > 0.25 * widths[0]
+    lows = expit(centres - z * spreads)
+    slopes = lows * (1 - lows) * spreads
+    # Fewer serve at the usual levels, if the first event outweighs the others even at its lower limit.
+    easy = (widths[1] < 4.7 * slopes[0]) & ((widths[1:] * spreads[1:]).max(axis=0) < slopes[0])
+    easy &= ~hard & (factor <= 1) & (1.5 < z < 2)
     limits = np.empty((2, logits.shape[1]))
-
-    def solve(cases: np.ndarray, nodes: np.ndarray, weights: np.ndarray) -> None:
-        centre, spread = centres[:, cases], spreads[:, cases]
-        rest = np.zeros((len(weights), len(cases)), np.float32)
-        for event in range(1, 4):
-            odds = _scaled(
-                np.exp(np.minimum(centre[event] + np.outer(nodes[event - 1], spread[event]), 20)), factor
-            )
-            rest += odds + rest * odds
-        for side, target in enumerate((-z, z)):
-            limits[side, cases] = expit(
-                _percentile(centre, spread, rest, weights, target, factor).astype(float)
-            )
-
-    blocks = [
-        (block, nodes, weights)
-        for cases, (nodes, weights) in (
-            (np.flatnonzero(~hard), _gauss_hermite()),
-            (np.flatnonzero(hard), _lattice()),
-        )
-        for block in np.array_split(cases, 1 + len(cases) * len(weights) // _CELLS)
-    ]
-    if (
-        sum(len(block[0]) * len(block[2]) for block in blocks) <= _CELLS
-    ):  # Starting threads would take longer.
-        for block in blocks:
-            solve(*block)
-    else:
-        list(parallel.run(solve, dict(enumerate(blocks)), jobs=jobs, threads=True))
-    return limits[0], limits[1]
+    rules = (easy, _gauss_hermite(_FEW_NODES)), (~easy & ~hard, _gauss_hermite(_NODES)), (hard, _lattice())
+    for chosen, rule in rules:
+        if len(cases := np.flatnonzero(chosen)):
+            limits[:, cases] = _percentiles(centres.take(cases, 1), spreads.take(cases, 1), rule, z, factor)
+    # An event that is wide only by its upper tail barely moves the lower limit, so there another leads.
+    if len(cases := np.flatnonzero(slopes[0] < 0.15 * slopes.max(axis=0))):
+        again = np.argsort(-slopes[:, cases], axis=0), cases
+        limits[0, cases] = _percentiles(centres[again], spreads[again], _lattice(), z, factor)[0]
+    return expit(limits)
 
 
-def _gauss_hermite() -> tuple[np.ndarray, np.ndarray]:
-    rules = [hermegauss(count) for count in _NODES]
-    nodes = np.array(list(product(*(rule[0] for rule in rules))), np.float32).T
-    return nodes, np.prod(list(product(*(rule[1] / rule[1].sum() for rule in rules))), axis=1).astype(
-        np.float32
-    )
+@cache
+def _gauss_hermite(counts: tuple[int, ...]) -> Rule:
+    nodes, weights = zip(*(hermegauss(count) for count in counts), strict=True)
+    products = np.einsum("i,j,k->ijk", *weights).ravel()
+    return [own.astype(np.float32) for own in np.ix_(*nodes)], (products / products.sum()).astype(np.float32)
 
 
-def _lattice() -> tuple[np.ndarray, np.ndarray]:
+@cache
+def _lattice() -> Rule:
     count, generator = _LATTICE
     shares = (np.outer(generator, np.arange(count) + count // 3) % count + 0.5) / count
-    return ndtri(shares).astype(np.float32), np.full(count, 1 / count, np.float32)
+    return list(ndtri(shares).astype(np.float32)), np.full(count, 1 / count, np.float32)
 
 
 def _scaled(odds: np.ndarray, factor: float) -> np.ndarray:
@@ -86,41 +87,120 @@ def _scaled(odds: np.ndarray, factor: float) -> np.ndarray:
     return odds if factor == 1 else factor * odds / np.maximum(1 + (1 - factor) * odds, 1e-8 * odds)
 
 
-def _percentile(
-    centre: np.ndarray,
-    spread: np.ndarray,
-    rest: np.ndarray,
-    weights: np.ndarray,
-    target: float,
-    factor: float,
-) -> np.ndarray:
-    """Solve for the union's logit by false position, on the normal scale where it is nearly linear."""
-    shrink = 1 / (1 + rest)
-
-    def excess(logit: np.ndarray) -> np.ndarray:
-        room = _scaled(np.clip((np.exp(logit) - rest) * shrink, 1e-28, 1e28), 1 / factor)
-        below = weights @ _normal_cdf((np.log(room) - centre[0]) / spread[0])
-        return ndtri(np.clip(below, 1e-6, 1 - 1e-6)) - np.float32(target)
-
-    def union(logits: np.ndarray) -> np.ndarray:
-        return np.log(np.expm1(np.log1p(_scaled(np.exp(np.clip(logits, -60, 20)), factor)).sum(axis=0)))
-
-    # Every event at its own percentile overshoots the union's, and every event at its median falls short.
-    near, far = union(centre), union(centre + 1.1 * target * spread)
-    near_gap, far_gap = excess(near), excess(far)
-    for _ in range(_STEPS):
-        with np.errstate(divide="ignore", invalid="ignore"):
-            share = np.clip(np.nan_to_num(near_gap / (near_gap - far_gap)), 0, 1)
-        new = near + share * (far - near)
-        gap = excess(new)
-        crossed = gap * far_gap < 0
-        near, near_gap = np.where(crossed, far, near), np.where(crossed, far_gap, near_gap / 2)
-        far, far_gap = new, gap
-    return far
+def _odds(logits: np.ndarray, factor: float) -> np.ndarray:
+    """The odds of `factor` times each chance. This overwrites `logits`."""
+    return _scaled(np.exp(np.clip(logits, -60, 20, out=logits), out=logits), factor)
 
 
-def _normal_cdf(z: np.ndarray) -> np.ndarray:
-    # Within 6e-5 of the exact function, and ten times faster.
-    z = np.clip(z, -5.5, 5.5)
-    square = z * z
-    return 0.5 + 0.5 * np.tanh(z * (0.79750782 + square * (0.03700565 - 0.00035152 * square)))
+def _any(odds: Iterable[np.ndarray]) -> np.ndarray:
+    """The odds that any of some independent events occurs."""
+    return reduce(lambda rest, one: rest + one * (1 + rest), odds)
+
+
+@np.errstate(divide="ignore", over="ignore")  # Odds beyond single precision are cut before their use.
+def _percentiles(centre: np.ndarray, spread: np.ndarray, rule: Rule, z: float, factor: float) -> np.ndarray:
+    """The union's logit at both limits, by Newton's method on the normal scale, where it is nearly linear."""
+    targets = np.array([[-z], [z]], np.float32)
+
+    def all_at(shifts: np.ndarray) -> np.ndarray:
+        moved = centre[:, None] + shifts.astype(np.float32) * spread[:, None]
+        return np.log(np.minimum(_any(_odds(moved, factor)), 1e28))
+
+    # If all four events are below some shift, the union is below its value there. That brackets each limit.
+    each = ndtri(ndtr(targets.astype(float)) ** 0.25) + 0.1
+    low, high = all_at(-each[::-1]), all_at(each)
+    found = np.clip(_first_guess(centre, spread, targets, factor), low, high)
+    done, targets = np.empty_like(found), np.broadcast_to(targets, found.shape)
+    left = np.arange(found.size).reshape(found.shape)
+    for _ in range(_MOST_STEPS):
+        below, density = _distribution(found, centre, spread, rule, factor)
+        normal = ndtri(np.clip(below, 1e-6, 1 - 1e-6))
+        gap = normal - targets
+        low, high = np.where(gap < 0, found, low), np.where(gap < 0, high, found)
+        step = gap * np.exp(-0.5 * normal**2) / np.maximum(density, 1e-20)
+        new = found - step
+        inside = (low <= new) & (new <= high)
+        found = np.where(inside, new, (low + high) / 2)
+        done.put(left, found)
+        settled = inside & (np.abs(gap) < _NEAR) & (np.abs(step) < _SHORT)
+        sides, cases = np.nonzero(~settled & (high - low > 1e-5))
+        if not len(cases):
+            break
+        # The limits that are left go on in one row.
+        left, found, low, high, targets = (
+            part[None, sides, cases] for part in (left, found, low, high, targets)
+        )
+        centre, spread = centre.take(cases, 1), spread.take(cases, 1)
+    return done
+
+
+def _first_guess(centre: np.ndarray, spread: np.ndarray, targets: np.ndarray, factor: float) -> np.ndarray:
+    """The limits if the sum of each event's −log(1 − chance) were a shifted lognormal, with its first three moments."""
+    lower, middle, upper = (
+        np.log1p(_odds(centre + shift * spread, factor)) for shift in (-(3**0.5), 0, 3**0.5)
+    )
+    mean = (lower + 4 * middle + upper) / 6
+    total = mean.sum(axis=0)
+    lower, middle, upper = ((one - mean) / total for one in (lower, middle, upper))
+    variance = (lower**2 + 4 * middle**2 + upper**2).sum(axis=0) / 6 + 1e-12
+    third = (lower**2 * lower + 4 * middle**2 * middle + upper**2 * upper).sum(axis=0) / 6
+    skew = np.maximum(third / (variance * np.sqrt(variance)), 0.01)
+    skew *= 1 + 0.3 * skew  # Three nodes understate it.
+    ratio = 2 * np.sinh(np.arcsinh(skew / 2) / 3)
+    square = np.log1p(ratio**2)
+    moved = np.sqrt(variance) / ratio * np.expm1(targets * np.sqrt(square) - square / 2)
+    return np.log(np.expm1(total * np.maximum(1 + moved, 0.05)))
+
+
+def _distribution(
+    logits: np.ndarray, centre: np.ndarray, spread: np.ndarray, rule: Rule, factor: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The chance that the union's logit is below each row of `logits`, and √(2π) times its density there."""
+    (nodes, weights), odds = rule, np.exp(logits)
+    below, density = np.empty_like(logits), np.empty_like(logits)
+    size = _CELLS // len(weights)
+    for start in range(0, logits.shape[1], size):
+        cases = slice(start, start + size)
+        rest = _lesser(nodes, centre[1:, cases], spread[1:, cases], factor)
+        whole = 1 + rest
+        for side, limit in enumerate(odds[:, cases]):
+            # The odds that the first event may have, given the others.
+            excess = limit - rest
+            room = np.clip(excess, 1e-26, 1e28, out=excess) / whole
+            if factor != 1:
+                room = _scaled(np.clip(room, 1e-28, 1e28, out=room), 1 / factor)
+            normal = np.log(room, out=room)
+            normal -= centre[0, cases]
+            normal /= spread[0, cases]
+            chances, heights = _normal(normal)
+            heights /= excess
+            if factor != 1:
+                heights /= np.maximum(1 + (1 - 1 / factor) * excess / whole, 1e-6)
+            below[side, cases], density[side, cases] = weights @ chances, weights @ heights
+    return below, density * odds / spread[0]
+
+
+def _lesser(nodes: list[np.ndarray], centre: np.ndarray, spread: np.ndarray, factor: float) -> np.ndarray:
+    """The odds that any of the lesser events occurs: a row per node, and a column per case."""
+    each = []
+    for own, middle, step in zip(nodes, centre, spread, strict=True):
+        logits = own[..., None] * step
+        logits += middle
+        each.append(_odds(logits, factor))
+    return _any(each[::-1]).reshape(-1, centre.shape[1])
+
+
+def _normal(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The normal distribution function, within 6e-5 and far faster, and its slope times √(2π). Overwrites `z`."""
+    square = np.clip(z, -5.5, 5.5, out=z) * z
+    power = 0.00070304 * square
+    power -= 0.0740113
+    power *= square
+    power -= 1.59501564
+    power *= z
+    odds = np.exp(power, out=power)
+    chances = np.divide(1, odds + 1, out=z)
+    square *= -0.5
+    np.exp(square, out=square)
+    square -= 3e-7  # So the slope is 0 where z was cut.
+    return chances, np.clip(square, 0, 1, out=square)
