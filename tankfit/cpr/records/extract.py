@@ -129,12 +129,13 @@ def read_records(
     recipe: CprRecipe,
     schema: Schema | None = None,
     own_columns: Mapping[str, OwnColumn] = {},
+    as_given: bool = False,
 ) -> Table:
     """Read cars in accidents, and refuse the rows whose columns contradict one another."""
     schema = with_own_columns(schema or load_schema("extract"), own_columns)
     own = [text for name, column in recipe.own_columns.items() for text in (name, column.heading)]
     check_recipe_columns(recipe, [*schema.by_name, *load_schema("extract").by_name, *own])
-    table = load_table(sources, schema, recipe)
+    table = load_table(sources, schema, recipe, as_given)
     if schema.name == "extract":
         refuse_other_kinds(table.name, table.headings, recipe)
     table = _with_own_values(table, own_columns)
@@ -142,7 +143,9 @@ def read_records(
         if set(needs) <= set(table.frame):
             table = table.reject(wrong, needs[0], reason)
     # A column that is blank throughout, as in a template, is one that the extract lacks.
-    return replace(table, frame=table.frame.dropna(axis=1, how="all")) if len(table.frame) else table
+    frame = table.frame
+    blank = [name for name in frame.columns[frame.head(100).isna().all()] if frame[name].isna().all()]
+    return replace(table, frame=frame.drop(columns=blank)) if len(frame) else table
 
 
 def _with_own_values(table: Table, columns: Mapping[str, OwnColumn]) -> Table:

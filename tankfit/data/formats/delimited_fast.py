@@ -13,10 +13,12 @@ import pandas as pd
 #: In these, a byte that looks like a separator, a quotation mark or a line break always is one.
 _ENCODINGS = {"ascii", "utf-8", "utf-8-sig", "cp1252", "iso8859-1"}
 _QUOTE, _CR, _LF = b'"\r\n'
-_ROWS_AT_ONCE = 8192
-#: A cell of up to this many bytes is handled as one integer.
-_WORD = 8
+_ROWS_AT_ONCE = 16_384
+#: Cells are compared as integers, of this many bytes each, unless one is longer than the longest.
+_WORD, _LONGEST = 8, 40
 _MASKS = np.array([256**size - 1 for size in range(_WORD + 1)], "<u8")
+#: Each cell's place in a list of texts, and that list.
+_Coded = tuple[np.ndarray, list[str]]
 
 
 @dataclass(frozen=True)
@@ -27,28 +29,31 @@ class Delimited:
     encoding: str
     separator: str
 
-    def columns(self, header: int, width: int, places: list[int]) -> np.ndarray | None:
-        """The text of the columns at `places`, a row each, below row `header` (from 0); None if irregular."""
+    def columns(self, header: int, width: int, places: list[int]) -> list[pd.Categorical] | None:
+        """The text of the columns at `places`, below row `header` (from 0); None if irregular."""
         encoding = codecs.lookup(self.encoding).name
         if encoding not in _ENCODINGS or self.separator not in ",;|\t":
             return None
         content = self.content.removeprefix(codecs.BOM_UTF8 if encoding == "utf-8-sig" else b"")
-        content += (b"" if content.endswith(b"\n") else b"\n") + b" " * _WORD
+        content += (b"" if content.endswith(b"\n") else b"\n") + b" " * _LONGEST
         data = np.frombuffer(content, np.uint8)
         if (found := _outline(data, ord(self.separator))) is None or len(found[0]) < header + 2:
             return None
         ends, quotes = found
-        pieces = []
+        pieces: dict[int, list[_Coded]] = {place: [] for place in places}
         for first in range(header, len(ends) - 1, _ROWS_AT_ONCE):
             edges = _edges(data, ends[first : first + _ROWS_AT_ONCE + 1], quotes, ord(self.separator), width)
             if edges is None:
                 return None
-            starts, stops = edges.T[places] + 1, edges.T[np.add(places, 1)]
             try:
-                pieces.append(_cells(content, starts, stops, encoding.removesuffix("-sig")))
+                for place, own in pieces.items():
+                    own.append(
+                        _cells(content, edges[place] + 1, edges[place + 1], encoding.removesuffix("-sig"))
+                    )
             except UnicodeError:
                 return None
-        return np.hstack(pieces)
+        whole = {place: _joined(pieces.pop(place)) for place in list(pieces)}
+        return [whole[place] for place in places]
 
 
 def _outline(data: np.ndarray, separator: int) -> tuple[np.ndarray, np.ndarray] | None:
@@ -70,35 +75,50 @@ def _outline(data: np.ndarray, separator: int) -> tuple[np.ndarray, np.ndarray] 
 def _edges(
     data: np.ndarray, ends: np.ndarray, quotes: np.ndarray, separator: int, width: int
 ) -> np.ndarray | None:
-    """For each row, the place before each cell and after the last. The rows may have one more cell, empty."""
+    """The place before each cell and after the last, a column for each row. Rows may have one more cell, empty."""
     is_edge = data[ends[0] : ends[-1]] == separator
     inside = quotes[slice(*np.searchsorted(quotes, ends[[0, -1]]))] - ends[0]
-    is_edge &= np.repeat(np.arange(len(inside) + 1) % 2 == 0, np.diff(np.r_[0, inside, len(is_edge)]))
+    if len(inside):
+        is_edge &= np.repeat(np.arange(len(inside) + 1) % 2 == 0, np.diff(np.r_[0, inside, len(is_edge)]))
     is_edge[ends[:-1] - ends[0]] = True
-    places = np.flatnonzero(is_edge) + ends[0]
+    places = np.flatnonzero(is_edge)
     cells, uneven = divmod(len(places), len(ends) - 1)
-    if uneven or cells - width not in (0, 1) or (places[::cells] != ends[:-1]).any():
+    if uneven or cells - width not in (0, 1) or (places[::cells] + ends[0] != ends[:-1]).any():
         return None
-    edges = np.c_[places.reshape(-1, cells), ends[1:] - (data[ends[1:] - 1] == _CR)]
-    return edges if cells == width or (edges[:, -1] - edges[:, -2] == 1).all() else None
+    edges = np.empty((cells + 1, len(ends) - 1), np.intp)
+    np.add(places.reshape(-1, cells).T, ends[0], out=edges[:-1])
+    edges[-1] = ends[1:] - (data[ends[1:] - 1] == _CR)
+    return edges if cells == width or (edges[-1] - edges[-2] == 1).all() else None
 
 
-def _cells(content: bytes, starts: np.ndarray, stops: np.ndarray, encoding: str) -> np.ndarray:
-    """The text between each start and stop. Equal cells share one string."""
+def _cells(content: bytes, starts: np.ndarray, stops: np.ndarray, encoding: str) -> _Coded:
+    """The text between each start and stop."""
+    sizes = stops - starts
+    if (longest := sizes.max()) > _LONGEST:
+        cut = [content[start:stop] for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)]
+        codes, distinct = pd.factorize(np.array(cut, object))
+    else:
+        words = np.ndarray(len(content) - _WORD + 1, "<u8", content, strides=(1,))
+        codes, distinct = _factorized(words[starts] & _MASKS.take(sizes, mode="clip"))
+        distinct = distinct[:, None]
+        for skip in range(_WORD, longest, _WORD):
+            more, endings = _factorized(words[starts + skip] & _MASKS.take(sizes - skip, mode="clip"))
+            codes, pairs = _factorized(codes * len(endings) + more)
+            distinct = np.c_[distinct[pairs // len(endings)], endings[pairs % len(endings)]]
+        distinct = np.ascontiguousarray(distinct, "<u8").view(f"S{_WORD * distinct.shape[1]}").ravel()
+    given = b"\0".join(distinct.tolist()).decode(encoding).split("\0")
+    texts = [cell[1:-1].replace('""', '"') if cell[:1] == '"' else cell.lstrip(" ") for cell in given]
+    return codes.astype(np.min_scalar_type(len(texts))), texts
 
-    def texts(raw: list[bytes]) -> np.ndarray:
-        given = b"\0".join(raw).decode(encoding).split("\0") if raw else []
-        return np.array(
-            [c[1:-1].replace('""', '"') if c[:1] == '"' else c.lstrip(" ") for c in given], object
-        )
 
-    long = stops - starts > _WORD
-    words = np.ndarray(len(content) - _WORD + 1, "<u8", content, strides=(1,))
-    codes, distinct = pd.factorize((words[starts] & _MASKS[np.where(long, 0, stops - starts)]).ravel())
-    found = texts(distinct.astype("<u8").view(f"S{_WORD}").tolist())[codes].reshape(starts.shape)
-    cut = [
-        content[start:stop] for start, stop in zip(starts[long].tolist(), stops[long].tolist(), strict=True)
-    ]
-    codes, distinct = pd.factorize(np.array(cut, object))
-    found[long] = texts(distinct.tolist())[codes]
-    return found
+def _factorized(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    # Most columns have few values, and a small hash table stays in the cache.
+    return pd.factorize(numbers, size_hint=512)
+
+
+def _joined(pieces: list[_Coded]) -> pd.Categorical:
+    places, distinct = pd.factorize(np.array([text for _, texts in pieces for text in texts], object))
+    edges = np.cumsum([len(texts) for _, texts in pieces])
+    parts = np.split(places.astype(np.min_scalar_type(-len(distinct))), edges[:-1])
+    codes = np.concatenate([part.take(own) for part, (own, _) in zip(parts, pieces, strict=True)])
+    return pd.Categorical.from_codes(codes, pd.Index(distinct, dtype=object))

@@ -11,7 +11,7 @@ import pandas as pd
 from tankfit.data import cells
 from tankfit.data.formats.delimited_fast import Delimited
 from tankfit.data.grids.header import Header, Row, filled, has_figures, score
-from tankfit.data.grids.raw import RawTable, Wanted, wanted_places
+from tankfit.data.grids.raw import RawTable, Wanted, spare_places, wanted_places
 from tankfit.data.grids.totals import is_label, labels_in, without_totals
 from tankfit.data.recipes import InputOptions
 from tankfit.errors import InputError, counted, listing
@@ -28,29 +28,35 @@ def from_rows(
     options: InputOptions,
     usual_decimal: str | None,
     text: Delimited | None = None,
+    spare: bool = False,
 ) -> RawTable:
     """`rows` are those after the header's `start`. `text` allows the fast way through a regular file."""
     headings, first = header.headings, header.place + 2
     places = wanted_places(headings, wanted, origin.name)
     body = _Body(headings, max(len(header.start[header.place]), len(headings)), wanted, origin.name)
-    found = None
+    found, unwanted, others = None, None, spare_places(headings, places) if spare else []
     if text and len(headings) > 1 and options.last_row is None:
-        found = text.columns(header.place, body.padded_width, [0, 1, *places])
-    if found is not None and body.all_records(leads := set(found[0]), set(found[1])):
-        columns, numbers = found[2:], np.arange(found.shape[1]) + first
-        body.labels, body.last_lead = labels_in(found[0], numbers, leads), found[0][-1]
+        found = text.columns(header.place, body.padded_width, [0, 1, *places, *others])
+    if found is not None and body.all_records(leads := set(found[0].categories), set(found[1].categories)):
+        numbers = np.arange(len(found[0])) + first
+        body.labels, body.last_lead = labels_in(np.asarray(found[0]), numbers, leads), found[0][-1]
+        cut = pd.DataFrame(dict(enumerate(found[2:])), numbers, copy=False)
+        cut.columns = pd.Index([headings[i] for i in (*places, *others)])
+        frame, unwanted = cut.iloc[:, : len(places)], cut.iloc[:, len(places) :] if spare else None
     else:
         count = None if options.last_row is None else max(options.last_row - first + 1, 0)
         records = body.records(islice(chain(header.start[first - 1 :], rows), count), first)
         columns = _columns(map(itemgetter(*places, 0, 0), records), len(places))
         numbers = np.array(body.numbers, int)
-    frame = pd.DataFrame(columns.T, numbers, [headings[i] for i in places], dtype=object, copy=False)
+        frame = pd.DataFrame(columns.T, numbers, [headings[i] for i in places], dtype=object, copy=False)
     notes = [
         f"{origin.name}: {counted(len(numbers), 'row')} of {what} left out (row {listing(numbers, 5)})."
         for what, numbers in body.passed.items()
     ]
     decimal = options.decimal or cells.decimal_mark(frame, usual_decimal)
-    table = RawTable(origin, headings, frame, decimal, tuple(body.ragged), (*header.notes, *notes))
+    table = RawTable(
+        origin, headings, frame, decimal, tuple(body.ragged), (*header.notes, *notes), spare=unwanted
+    )
     return without_totals(table, body.labels, body.last_lead)
 
 

@@ -45,6 +45,8 @@ class RawTable:
     joined: tuple[tuple["RawTable", pd.Series], ...] = ()
     #: The headings that a join or a split has used.
     spent: tuple[str, ...] = ()
+    #: The columns that were not wanted, if they were asked for too and the format makes that cheap.
+    spare: pd.DataFrame | None = None
 
 
 def heading_text(cell: Any) -> str:
@@ -58,6 +60,12 @@ def wanted_places(headings: list[str], wanted: Wanted, name: str) -> list[int]:
     if twice := [heading for heading, n in Counter(headings[i] for i in places).items() if n > 1]:
         raise InputError(f"{name} has more than one column headed {listing(twice)}. Rename or delete one.")
     return places
+
+
+def spare_places(headings: list[str], places: list[int]) -> list[int]:
+    """The places of the columns that have a heading and are not at `places`."""
+    taken = set(places)
+    return [place for place, heading in enumerate(headings) if heading and place not in taken]
 
 
 def heading_for(name: str, table: RawTable) -> str | None:

@@ -52,12 +52,9 @@ def parse_column(
     """Parse each distinct cell once. `unit` is the one that the heading states, and `labels` the file's for codes."""
     if "" in entry(recipe.codes, field, {}):
         raw = raw.astype(object).where(raw.notna(), "")
-    try:
-        codes, found = pd.factorize(raw.to_numpy() if raw.dtype == object else raw)
-    except TypeError:  # A DataFrame's cells may be lists.
-        codes, found = pd.factorize(raw.map(cells.text).to_numpy(object))
+    codes, found = factorized(raw)
     distinct = np.asarray(found, dtype=None if found.dtype.kind in "iufb" else object)
-    counts = np.bincount(codes[codes >= 0], minlength=len(distinct))
+    counts = np.bincount(codes + 1, minlength=len(distinct) + 1)[1:]
     column = Distinct(distinct, counts, field, recipe, decimal, is_sheet)
     column.cells = _recoded(_labelled(column, labels) if labels else distinct, field, recipe)
     values = _values(column, entry(recipe.units, field, unit).lower())
@@ -66,7 +63,7 @@ def parse_column(
     blank = np.array(["NaT" if values.dtype.kind == "M" else np.nan], dtype=values.dtype)
     values = np.concatenate([values, blank])
     values[list(faults)] = blank[0]
-    parsed = pd.Series(values[codes], raw.index, dtype=values.dtype, copy=False)
+    parsed = pd.Series(values.take(codes), raw.index, dtype=values.dtype, copy=False)
     if not faults:
         return Parsed(parsed, _NO_FAULTS, notes, column.unit)
     bad = np.isin(codes, list(faults))
@@ -78,6 +75,21 @@ def parse_column(
         notes,
         column.unit,
     )
+
+
+def factorized(raw: pd.Series) -> tuple[np.ndarray, Any]:
+    """Each cell's place among the distinct cells, or -1 if it is missing; and those, in their order of appearance."""
+    if isinstance(coded := raw.array, pd.Categorical) and len(coded):
+        # A text file's columns come so already: each new code is one more than the highest before it.
+        highest = np.maximum.accumulate(coded.codes)
+        if highest[0] <= 0 and highest[-1] == len(coded.categories) - 1 and (np.diff(highest) <= 1).all():
+            return coded.codes.astype(np.intp), coded.categories
+    try:
+        if raw.dtype == object or (isinstance(raw.dtype, np.dtype) and raw.dtype.kind in "iuf"):
+            return pd.factorize(raw.to_numpy(), size_hint=512)  # A small hash table stays in the cache.
+        return pd.factorize(raw)
+    except TypeError:  # A DataFrame's cells may be lists.
+        return pd.factorize(raw.map(cells.text).to_numpy(object))
 
 
 def _values(column: Distinct, unit: str) -> np.ndarray:

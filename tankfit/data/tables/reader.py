@@ -19,7 +19,7 @@ from tankfit.data.formats.guards import Typed
 from tankfit.data.grids import causes, joins
 from tankfit.data.grids.body import from_rows
 from tankfit.data.grids.header import find_header, suits
-from tankfit.data.grids.raw import RawTable, Wanted, heading_for, heading_text, wanted_places
+from tankfit.data.grids.raw import RawTable, Wanted, heading_for, heading_text, spare_places, wanted_places
 from tankfit.data.grids.sheet_marks import with_marks
 from tankfit.data.grids.totals import labels_in, without_totals
 from tankfit.data.recipes import InputOptions, Join
@@ -35,15 +35,19 @@ SYNTHETIC_HEADINGS = ("synthetic", "syntheti")
 
 
 def read_tables(
-    sources: Source | Sequence[Source], wanted: Callable[[str], bool], options: InputOptions
+    sources: Source | Sequence[Source],
+    wanted: Callable[[str], bool],
+    options: InputOptions,
+    spare: bool = False,
 ) -> Iterator[RawTable]:
     """Read DataFrames, paths and wildcards, keeping the columns whose heading is `wanted`.
 
-    The wanted headings also tell the header from titles above it, and the data sheet from the others.
+    The wanted headings also tell the header from titles above it, and the data sheet from the others. With
+    `spare`, a DataFrame or a regular text file brings its other columns too.
     """
     rows = 0
     seen: dict[str, str] = {}
-    for table in _assembled(sources, wanted, options, _read):
+    for table in _assembled(sources, wanted, options, partial(_read, spare=spare)):
         if (digest := table.origin.sha256) in seen:
             raise InputError(f"{table.origin.name} is a copy of {seen[digest]}. Give each file once.")
         seen[digest] = table.origin.name
@@ -131,14 +135,16 @@ def _joined_file(item: Item, join: Join) -> Item:
     return beside if beside and (beside.exists() or not Path(join.file).exists()) else Path(join.file)
 
 
-def _read(item: Item, wanted: Wanted, options: InputOptions, headings_only: bool = False) -> RawTable:
+def _read(
+    item: Item, wanted: Wanted, options: InputOptions, headings_only: bool = False, spare: bool = False
+) -> RawTable:
     if isinstance(item, pd.DataFrame):
         limits.enforce(len(item), limits.ROWS, "DataFrame", "rows", "Keep only the rows needed.")
         if named := [name for name in item.index.names if name is not None and name not in item.columns]:
             item = item.reset_index(named)
         item = item.iloc[:0] if headings_only else item
         return _from_frame(
-            Typed(list(item.columns), item), Origin("DataFrame", _digest(item)), wanted, options
+            Typed(list(item.columns), item), Origin("DataFrame", _digest(item)), wanted, options, spare
         )
     content, origin = read_bytes(item, limits.UNPACKED_BYTES)
     content = unpack(content, origin.name)
@@ -160,7 +166,7 @@ def _read(item: Item, wanted: Wanted, options: InputOptions, headings_only: bool
     rows, text, guess = delimited_rows(content, origin.name, options)
     header = find_header(rows, origin.name, wanted, options)
     usual = "." if text.separator in ",\t|" else None
-    return _with_encoding(from_rows(header, rows, origin, wanted, limited, usual, text), guess)
+    return _with_encoding(from_rows(header, rows, origin, wanted, limited, usual, text, spare), guess)
 
 
 def _typed(content: bytes, name: str, wanted: Wanted, options: InputOptions) -> Typed | None:
@@ -204,14 +210,25 @@ def _digest(frame: pd.DataFrame) -> str:
     return hashlib.sha256(hashes.to_numpy().tobytes()).hexdigest()
 
 
-def _from_frame(typed: Typed, origin: Origin, wanted: Wanted, options: InputOptions) -> RawTable:
+def _from_frame(
+    typed: Typed, origin: Origin, wanted: Wanted, options: InputOptions, spare: bool = False
+) -> RawTable:
     headings = [heading_text(heading) for heading in typed.frame.columns]
     places = wanted_places(headings, wanted, origin.name)
     numbers = np.arange(1, len(typed.frame) + 1)
-    kept = typed.frame.iloc[:, places].set_axis([headings[i] for i in places], axis=1).set_axis(numbers)
+
+    def columns(own: list[int]) -> pd.DataFrame:
+        return typed.frame.iloc[:, own].set_axis([headings[i] for i in own], axis=1).set_axis(numbers)
+
+    kept, unwanted = columns(places), columns(spare_places(headings, places)) if spare else None
     labels = {heading_text(name): own for name, own in typed.labels.items() if options.value_labels}
     table = RawTable(
-        origin, list(map(heading_text, typed.headings)), kept, options.decimal or ".", labels=labels
+        origin,
+        list(map(heading_text, typed.headings)),
+        kept,
+        options.decimal or ".",
+        labels=labels,
+        spare=unwanted,
     )
     if not typed.frame.size or (first := typed.frame.iloc[:, 0]).dtype.kind != "O":
         return (

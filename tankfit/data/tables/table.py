@@ -44,6 +44,8 @@ class Table:
     yes_or_blank: tuple[str, ...] = ()
     #: The unit that the cells state, in each column that no schema describes.
     units: dict[str, str] = field(default_factory=dict)
+    #: Each file's columns as it has them, used or not, if they were asked for and came with the same reading.
+    as_given: tuple[pd.DataFrame, ...] = ()
 
     @property
     def name(self) -> str:
@@ -126,7 +128,9 @@ class Exclusions:
         return pd.DataFrame({"reason": list(self.counts), "records": list(self.counts.values())})
 
 
-def load_table(sources: Source | Sequence[Source], schema: Schema, recipe: Recipe) -> Table:
+def load_table(
+    sources: Source | Sequence[Source], schema: Schema, recipe: Recipe, as_given: bool = False
+) -> Table:
     """Read and check files. Add any checks across columns with `reject`, then call `settled`."""
     matcher = Matcher(schema, recipe)
     parts: list[Part] = []
@@ -134,7 +138,11 @@ def load_table(sources: Source | Sequence[Source], schema: Schema, recipe: Recip
     joined: list[Origin] = []
     notes: list[str] = []
     headings: dict[str, str | None] = {}
-    for raw in read_tables(sources, lambda heading: matcher.match(heading) is not None, recipe.input):
+    given: list[pd.DataFrame] = []
+    spare = as_given and not (recipe.input.join or recipe.input.split)
+    for raw in read_tables(sources, lambda heading: matcher.match(heading) is not None, recipe.input, spare):
+        if raw.spare is not None:
+            given.append(pd.concat([raw.frame, raw.spare.reindex(raw.frame.index)], axis=1))
         origin = raw.origin
         if any(other.name == origin.name for other in origins):
             origin = replace(origin, name=f"{origin.name} ({len(origins) + 1})")
@@ -174,6 +182,7 @@ def load_table(sources: Source | Sequence[Source], schema: Schema, recipe: Recip
         guesses=guesses,
         yes_or_blank=ticked,
         units=matcher.units,
+        as_given=tuple(given) if len(given) == len(parts) else (),
     )
     if not any(map(len, refused)):
         return table
