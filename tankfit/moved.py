@@ -24,7 +24,7 @@ HOMES = {
     "cpr.external": ["cpr.validate.new_records"],
     "cpr.extract": ["cpr.records.extract", "cpr.records.inclusion", "cpr.records.years"],
     "cpr.features": ["cpr.model.features"],
-    "cpr.given": ["cpr.predict.requested_cars"],
+    "cpr.given": ["cpr.predict.request.requested_cars"],
     "cpr.independence": ["cpr.validate.independence"],
     "cpr.model": ["cpr.model.car_model", "cpr.model.component"],
     "cpr.pool": ["cpr.refit.component_data", "cpr.model.data_summary"],

@@ -82,26 +82,37 @@ class Design:
             "cells",
             "Use fewer terms.",
         )
-        return self.from_factors(
-            {text: parse_factor(text).expression(frame) for text in self.factors}, len(frame)
-        )
+        return self.from_factors({text: self._values(text, frame) for text in self.factors}, len(frame))
+
+    def _values(self, text: str, frame: pd.DataFrame) -> Any:
+        expression = parse_factor(text).expression
+        if text in self.levels and expression.bare and isinstance(frame, pd.DataFrame):
+            column = frame[expression.variables[0]].array
+            if isinstance(column, pd.Categorical):  # Its codes spare hashing the text again.
+                return column
+        return expression(frame)
 
     def from_factors(self, values: Mapping[str, Any], rows: int) -> np.ndarray:
         """The design matrix from the values of each factor."""
         coded = {text: self.codes(text, values[text]) for text in self.factors if text in self.levels}
-        matrix = np.ones((rows, len(self.columns)), order="F")
-        for place, column in enumerate(self.columns):
+        unknown = {text: np.flatnonzero(codes < 0) for text, codes in coded.items()}
+        matrix = np.empty((rows, len(self.columns)), order="F")
+        for found, column in zip(matrix.T, self.columns, strict=True):
+            parts = [
+                values[text] if level is None else coded[text] == self.levels[text].index(level)
+                for text, level in column.parts
+            ]
+            found[:] = parts[0] if parts else 1
+            for part in parts[1:]:
+                found *= part
             for text, level in column.parts:
-                if level is None:
-                    matrix[:, place] *= values[text]
-                else:
-                    chosen = coded[text] == self.levels[text].index(level)
-                    matrix[:, place] *= np.where(coded[text] < 0, np.nan, chosen)
+                if level is not None:
+                    found[unknown[text]] = np.nan
         return matrix
 
     def codes(self, text: str, values: Any) -> np.ndarray:
         """Each value's place among a factor's levels; -1 where it is unknown."""
-        codes, distinct = pd.factorize(np.asarray(values))
+        codes, distinct = pd.factorize(values if isinstance(values, pd.Categorical) else np.asarray(values))
         known = {level: place for place, level in enumerate(self.levels[text])}
         places = [_place(cells.text(value), known) for value in distinct]
         if unseen := [cells.text(value) for value, at in zip(distinct, places, strict=True) if at is None]:

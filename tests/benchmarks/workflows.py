@@ -1,9 +1,18 @@
-"""Whole commands: start-up, the demo, an update, the bootstrap on one core and two, and a million cars."""
+"""Whole commands: start-up, the demo, an update, the bootstrap on one core and two, and a million cars.
 
+With the folder of release 7f72f35's source as the argument, the million cars are timed under it too.
+"""
+
+import os
+import subprocess
+import sys
 import tempfile
+import time
 import warnings
 from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 import tankfit
 from tests.benchmarks.timing import best_of, machine, run_command
@@ -25,19 +34,54 @@ def commands(folder):
     )
 
 
-def million_cars(folder):
+FROM_FRAME = """
+import sys, time, pandas, tankfit
+cars, model = pandas.read_csv("cars.csv"), sys.argv[1]
+tankfit.release_probability(cars[:10], model=model)
+start = time.perf_counter(), time.process_time()
+tankfit.release_probability(cars, model=model)
+print(time.perf_counter() - start[0], time.process_time() - start[1])
+"""
+
+
+def timed(source, folder, *arguments):
+    """Seconds by the clock and of CPU for Python with the tankfit in `source`, and what it printed."""
+    start, before = time.perf_counter(), os.times()
+    printed = subprocess.run(
+        [sys.executable, *arguments],
+        cwd=folder,
+        env=os.environ | {"PYTHONPATH": str(source)},
+        capture_output=True,
+        check=True,
+    ).stdout
+    return np.array([time.perf_counter() - start, sum(os.times()[2:4]) - sum(before[2:4])]), printed
+
+
+def million_cars(folder, old=None):
     cars = (
         tankfit.simulate(records=1_100_000)
         .extract.dropna(subset="train_speed")
         .query("shell_steel != 'A240'")
     )
-    cars = cars.drop(columns=["synthetic", "accident_id"])[:1_000_000]
-    (seconds,) = best_of(lambda: tankfit.release_probability(cars), repeats=2)
-    cars.to_csv(path := folder / "cars.csv", index=False)
-    print(
-        f"{len(cars):,} cars with intervals: {seconds:.1f} s from a DataFrame, "
-        f"{run_command('cpr', path)[0]:.1f} s from CSV"
-    )
+    cars.drop(columns=["synthetic", "accident_id"])[:1_000_000].to_csv(folder / "cars.csv", index=False)
+    extract = tankfit.simulate().extract
+    (folder / "model.json").write_text(tankfit.refit(extract, repeats=0).model.to_json(), "utf-8")
+    here = Path(tankfit.__file__).parents[1]
+    ways = {
+        "as a command, from CSV": lambda source, model: timed(
+            source, folder, "-m", "tankfit", "cpr", "cars.csv", "--model", model
+        )[0],
+        "from a DataFrame": lambda source, model: np.array(
+            timed(source, folder, "-c", FROM_FRAME, model)[1].split(), float
+        ),
+    }
+    shown = "{:.1f} s ({:.1f} s of CPU)".format
+    for way, run in ways.items():
+        now, refitted = run(here, "twp17"), run(here, "model.json")
+        print(f"A million cars {way}: {shown(*now)}; under a refitted model, {shown(*refitted)}", flush=True)
+        if old:
+            then = run(old, "twp17")
+            print("  7f72f35: {}; {:.1f}× ({:.1f}× in CPU)".format(shown(*then), *then / now), flush=True)
 
 
 if __name__ == "__main__":
@@ -45,4 +89,4 @@ if __name__ == "__main__":
     print(machine())
     with tempfile.TemporaryDirectory() as scratch:
         commands(Path(scratch))
-        million_cars(Path(scratch))
+        million_cars(Path(scratch), *(Path(old).resolve() for old in sys.argv[1:2]))

@@ -78,7 +78,8 @@ def with_features(frame: pd.DataFrame) -> pd.DataFrame:
         return frame[name].to_numpy(float) if name in frame else np.full(len(frame), np.nan)
 
     def among(name: str, *values: str) -> pd.Series:
-        return frame[name].isin(values).astype(float).where(frame[name].notna())
+        codes, distinct = pd.factorize(frame[name])
+        return pd.Series(np.append(distinct.isin(values), np.nan)[codes], frame.index)
 
     makers = {
         "impact_speed": lambda: impact_speed(

@@ -28,8 +28,10 @@ def completed(cars: pd.DataFrame) -> pd.DataFrame:
     cars = cars.copy(deep=False)
 
     def fill(name: str, value: object) -> None:
-        blank = name not in cars or cars[name].isna().all()
-        cars[name] = value if blank else cars[name].fillna(value)
+        if name not in cars or (blank := cars[name].isna()).all():
+            cars[name] = value
+        elif blank.any():
+            cars[name] = cars[name].fillna(value)
 
     for name, value in standard_conditions().items():
         fill(name, value)
@@ -39,6 +41,17 @@ def completed(cars: pd.DataFrame) -> pd.DataFrame:
     if "jacket" in cars:
         fill("insulation_thickness", pd.Series(np.where(cars["jacket"] == 0, 0.0, np.nan), cars.index))
     return cars
+
+
+def model_inputs(model: CprModel, cars: pd.DataFrame) -> pd.DataFrame:
+    """The columns that the components read, with text as categories, so that it is hashed only once."""
+    parts, found = model.components.values(), {}
+    for name in dict.fromkeys(name for own in parts for name in own.design.variables if name in cars):
+        found[name] = column = cars[name].array
+        if cars[name].dtype.kind == "O" and any(name in own.levels for own in parts):
+            codes, distinct = pd.factorize(cars[name].to_numpy() if cars[name].dtype == object else column)
+            found[name] = pd.Categorical.from_codes(codes, pd.Index(np.asarray(distinct), dtype=object))
+    return pd.DataFrame(found, pd.RangeIndex(len(cars)), copy=False)
 
 
 def known_levels(components: Iterable[ComponentModel], cars: pd.DataFrame) -> pd.Series:
@@ -70,6 +83,11 @@ def component_inputs(
         else:
             raise InputError(f"The model needs each car's {listing(source_columns([name]))}. Give it.")
         inputs = inputs.copy(deep=False)
+        if name in cars and isinstance(coded := cars[name].array, pd.Categorical):
+            inputs[name] = (coded if value in coded.categories else coded.add_categories([value])).fillna(
+                value
+            )
+            continue
         kind = float if isinstance(value, float) else object
         inputs[name] = cars[name].astype(kind).fillna(value) if name in cars else value
     return inputs, assumed

@@ -1,6 +1,6 @@
 """Where a car lies beyond what a model's records can say."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -21,8 +21,15 @@ def beyond_data(own: ComponentModel, cars: pd.DataFrame) -> Flags:
             beyond[term] = (values < low - slack) | (values > high + slack)
     for term, levels in own.seen.items():
         if term in cars:
-            beyond[term] = (cars[term].notna() & ~cars[term].isin(levels)).to_numpy()
+            beyond[term] = unseen(cars[term], levels)
     return beyond
+
+
+def unseen(column: pd.Series, levels: Collection[str]) -> np.ndarray:
+    """Which cells are neither blank nor one of `levels`."""
+    other = ~column.isin(levels).to_numpy()
+    other[other] = pd.notna(column.array[other])
+    return other
 
 
 def merged(flags: Flags, more: Flags, among: np.ndarray) -> Flags:

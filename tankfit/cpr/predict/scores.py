@@ -2,25 +2,32 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.linalg import block_diag
 from scipy.special import expit, logit, ndtri
 
+from tankfit import parallel
 from tankfit.cpr.model.car_model import CprModel
 from tankfit.cpr.model.features import COMPONENTS, source_columns, with_features
 from tankfit.cpr.model.standard_cars import CAR_COLUMNS
 from tankfit.cpr.predict import figures
-from tankfit.cpr.predict.conditions import completed, component_inputs, lading_label, ladings
+from tankfit.cpr.predict.conditions import completed, component_inputs, lading_label, ladings, model_inputs
 from tankfit.cpr.predict.drawn import Drawn, standard_draws
 from tankfit.cpr.predict.extrapolation import Flags, beyond_data, merged, named_flags, names_in
 from tankfit.cpr.predict.figures import CPR, Chances, Figure
+from tankfit.cpr.predict.logit_errors import DEPENDENCE, LogitErrors, logit_errors
 from tankfit.errors import InputError, listing
 from tankfit.stats.reliability import frank
 from tankfit.stats.reliability.union import union_interval
 
 _BLOCK = 32_768
+#: Up to this many sums, dense weights are quicker than sparse ones.
+_FEW_SUMS = 4
+Found = TypeVar("Found")
 
 
 def any_release(probabilities: Iterable[np.ndarray]) -> np.ndarray:
@@ -42,7 +49,7 @@ class Scores:
     standard: the average mainline derailment, the middle of the string, no coils, and the reference lading or,
     if the model has `lading_shares`, their mix. `multiplier` is the FRA multiplier of equation 3, which scales
     each component's CPR. `factors` scale single components, by a value for each car. `jobs` is the most cores to
-    use for the intervals of many cars.
+    use for many cars.
 
     >>> from tankfit.cpr.model.standard_cars import named_car
     >>> from tankfit.cpr.model.car_model import load_model
@@ -77,7 +84,26 @@ class Scores:
             yield slice(None), self
             return
         for start in range(0, len(self.cars), _BLOCK):
-            yield (rows := slice(start, start + _BLOCK)), self._of(self.cars, rows)
+            block = self._of(self.cars, rows := slice(start, start + _BLOCK))
+            # What is known of all the cars is not worked out again.
+            block._inputs = self._inputs.iloc[rows]
+            if "_linear" in vars(self):
+                block._linear = self._linear.of(rows)
+            yield rows, block
+
+    def by_blocks(self, of: Callable[[slice, "Scores"], Found]) -> list[Found]:
+        """What a function gives for each of `blocks`, in their order. Several are shared among threads."""
+        if len(self.cars) <= _BLOCK:
+            return [of(slice(None), self)]
+        waiting = dict(enumerate(self.blocks()))
+        # A block, with all that it has worked out, is freed as soon as it is done.
+        tasks = {place: (place,) for place in waiting}
+        found = dict(parallel.run(lambda at: of(*waiting.pop(at)), tasks, jobs=self.jobs, threads=True))
+        return [found[place] for place in tasks]
+
+    @cached_property
+    def _inputs(self) -> pd.DataFrame:
+        return model_inputs(self.model, self.cars)
 
     @cached_property
     def _mix(self) -> list[tuple[float, "Scores"]]:
@@ -101,7 +127,7 @@ class Scores:
         """A component's design matrix; over a mix of ladings, its mean."""
         own = self.model.component(component)
         return self._mean(
-            lambda one: own.design.matrix(component_inputs(self.model, own, one.cars.iloc[rows])[0])
+            lambda one: own.design.matrix(component_inputs(self.model, own, one._inputs.iloc[rows])[0])
         )
 
     def wide_matrix(self, component: str) -> np.ndarray:
@@ -119,21 +145,32 @@ class Scores:
             if model.joint
             else block_diag(*(own.root for own in model.components.values()), 0)
         )
-        return {name: root[places] for name, places in model.places.items()} | {"dependence": root[-1]}
+        return {name: root[places] for name, places in model.places.items()} | {DEPENDENCE: root[-1]}
+
+    @cached_property
+    def _linear(self) -> LogitErrors:
+        """All that needs the design matrices, from one pass over them."""
+        params = {name: self.model.component(name).params for name in self._present}
+        roots, joint = self._roots, bool(self.model.joint)
+        return LogitErrors.stacked(
+            self.by_blocks(
+                lambda _, block: logit_errors(
+                    {name: block.wide_matrix(name) for name in params}, params, roots, joint
+                )
+            )
+        )
 
     @cached_property
     def logits(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """Each component's logit and its standard error. A car with no bottom fittings has -inf and 0."""
         found = {name: (np.full(len(self.cars), -np.inf), np.zeros(len(self.cars))) for name in COMPONENTS}
-        for name in self._present:
-            own, both = self.model.component(name), np.empty((2, len(self.cars)))
-            root = np.linalg.qr(self._roots[name].T).R.T if self.model.joint else own.root
-            for rows, block in self.blocks():
-                wide = block.wide_matrix(name)
-                both[:, rows] = wide[:, : len(own.terms)] @ own.params, np.linalg.norm(wide @ root, axis=1)
+        for name, values in self._linear.logits.items():
             if self._mix:
-                both[0] = logit(sum(share * expit(one.logits[name][0]) for share, one in self._mix))
-            found[name] = (np.where(self._has(name), both[0], -np.inf), both[1] * self._has(name))
+                values = logit(sum(share * expit(one.logits[name][0]) for share, one in self._mix))
+            found[name] = (
+                np.where(self._has(name), values, -np.inf),
+                self._linear.errors[name] * self._has(name),
+            )
         return found
 
     @property
@@ -182,22 +219,28 @@ class Scores:
         """The whole car's CPR."""
         return self._mean(lambda one: one.combined(one.components))
 
+    @cached_property
+    def _spared(self) -> dict[str, np.ndarray]:
+        return {name: expit(-values) for name, (values, _) in self.logits.items()}
+
     def _by_logit(self, figure: Figure) -> dict[str, np.ndarray]:
         """A figure's derivative with respect to each component's logit, for cars with one lading each."""
         slopes = figures.slopes(figure, self.components, self.model.dependence)
-        rises = {name: expit(-values) for name, (values, _) in self.logits.items()}
         return {
             name: slopes[name] * self.components[name] * rise * (self.multiplier * (1 - rise) <= 1)
-            for name, rise in rises.items()
+            for name, rise in self._spared.items()
         }
 
     def gradient(self, figure: Figure = CPR) -> np.ndarray:
         """A figure's derivatives: a row per car, and a column per row of the model's covariance."""
 
         def of(one: Scores) -> np.ndarray:
-            found, slopes = np.zeros((len(self.cars), len(self._roots["dependence"]))), one._by_logit(figure)
+            found = np.zeros((len(self.cars), len(self._roots[DEPENDENCE])), order="F")
+            slopes = one._by_logit(figure)
             for name, places in self.model.places.items():
-                found[:, places[0] : places[-1] + 1] = one.wide_matrix(name) * slopes[name][:, None]
+                np.multiply(
+                    one.wide_matrix(name), slopes[name][:, None], out=found[:, places[0] : places[-1] + 1]
+                )
             if self.model.joint:
                 found[:, -1] = figures.slope_in_dependence(figure, one.components, self.model.dependence)
             return found
@@ -211,13 +254,22 @@ class Scores:
         """
         return self.gradient(figure) @ np.vstack(list(self._roots.values()))
 
+    def summed_deviations(self, members: sparse.csc_array) -> np.ndarray:
+        """The `deviations` of sums of the cars' CPRs. `members` has a row of weights for each sum."""
+        weights = members.toarray() if members.shape[0] <= _FEW_SUMS else members
+        gradients = sum(self.by_blocks(lambda rows, block: weights[:, rows] @ block.gradient()))
+        return gradients @ np.vstack(list(self._roots.values()))
+
     def error(self, figure: Callable[[slice], Figure] = lambda rows: CPR) -> np.ndarray:
         """The standard error of a figure, which is asked for by blocks of cars."""
-        if not self.model.joint and not self._mix:
-            slopes = self._by_logit(figure(slice(None)))
-            return np.sqrt(sum((slopes[name] * errors) ** 2 for name, (_, errors) in self.logits.items()))
-        parts = [np.linalg.norm(block.deviations(figure(rows)), axis=1) for rows, block in self.blocks()]
-        return np.concatenate(parts)
+        if self._mix:
+            return np.concatenate(
+                self.by_blocks(lambda rows, block: np.linalg.norm(block.deviations(figure(rows)), axis=1))
+            )
+        slopes = self._by_logit(whole := figure(slice(None)))
+        if self.model.joint:
+            slopes[DEPENDENCE] = figures.slope_in_dependence(whole, self.components, self.model.dependence)
+        return self._linear.error(slopes)
 
     def reach(self, level: float) -> float:
         """How many standard errors a limit lies from its estimate."""
@@ -257,7 +309,7 @@ class Scores:
             }
             return Drawn(lambda: self.under(coefficients), 0.0)
         normal = standard_draws(count, len(model.joint.covariance), model.joint.degrees_of_freedom, seed)
-        theta = np.clip(model.dependence + normal @ self._roots["dependence"], frank.LEAST, frank.MOST)
+        theta = np.clip(model.dependence + normal @ self._roots[DEPENDENCE], frank.LEAST, frank.MOST)
 
         def chances(one: Scores) -> Chances:
             moves = {name: normal @ self._roots[name].T @ one.wide_matrix(name).T for name in self._present}
@@ -318,8 +370,11 @@ class Scores:
     def outside(self) -> np.ndarray:
         """For each car, the variables that lie outside the model's data, as text; "" if none does."""
         flags: Flags = {}
+        cars = self.cars.assign(
+            **{name: own.array for name, own in self._inputs.select_dtypes("category").items()}
+        )
         for name in self._present:
-            flags = merged(flags, beyond_data(self.model.component(name), self.cars), self._has(name))
+            flags = merged(flags, beyond_data(self.model.component(name), cars), self._has(name))
         return named_flags(flags, len(self.cars))
 
     @property
@@ -356,7 +411,7 @@ class Scores:
         """A note of the values assumed for what the cars' description left out, if any were."""
         assumed: dict[str, float] = {}
         for name in self._present:
-            assumed |= component_inputs(self.model, self.model.component(name), self.cars)[1]
+            assumed |= component_inputs(self.model, self.model.component(name), self._inputs)[1]
         values = listing(f"{name} = {value:.5g}" for name, value in assumed.items())
         note = f"The model uses more than was given for the cars, so typical values stand in: {values}."
         return [note] if assumed else []

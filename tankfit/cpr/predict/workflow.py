@@ -14,8 +14,8 @@ from tankfit.cpr.model.standard_cars import CAR_COLUMNS
 from tankfit.cpr.predict import figures
 from tankfit.cpr.predict.design_effects import comparison_notes
 from tankfit.cpr.predict.request import tables
+from tankfit.cpr.predict.request.requested_cars import Request, Sorted, request, sorted_for
 from tankfit.cpr.predict.request.tables import MOST_COMPARED
-from tankfit.cpr.predict.requested_cars import Request, Sorted, request, sorted_for
 from tankfit.cpr.predict.scores import Scores
 from tankfit.cpr.recipe import CprRecipe, Release
 from tankfit.cpr.records.extract import Sources

@@ -26,8 +26,10 @@ def union(chances: Sequence[np.ndarray], theta: Strength = 0.0) -> np.ndarray:
     [0.44, 0.39]
     """
     if not np.any(theta):
-        with np.errstate(divide="ignore"):
-            return -np.expm1(sum(np.log1p(-chance) for chance in chances))
+        total = np.zeros(())
+        for chance in chances:
+            total = total + (1 - total) * chance
+        return total
     theta = _off_zero(theta)
     scale, total = np.expm1(theta), np.zeros(())
     for chance in chances:

@@ -11,7 +11,8 @@ import tankfit
 from tankfit import InputError, release_probability
 from tankfit.cpr.model.own_columns import OwnColumn
 from tankfit.cpr.model.standard_cars import standard_cars
-from tankfit.cpr.predict import scores
+from tankfit.cpr.predict import figures, scores
+from tankfit.cpr.predict.request import file_columns
 from tankfit.cpr.predict.scores import Scores
 from tankfit.report.layout import page_of
 
@@ -114,6 +115,32 @@ def test_like_cars_have_the_limits_of_one(refitted, multiplier, monkeypatch):
     both = found["fleet"].merge(found["cpr"], left_on=["model", "group"], right_on=["model", "car"])
     assert len(both) == 160
     assert_allclose(both.filter(like="_x")[["lower_x", "upper_x"]], both[["lower_y", "upper_y"]], rtol=1e-4)
+
+
+def test_blocks_and_threads_change_no_figure(refitted, monkeypatch):
+    options = {"by": "Lessee", "model": ["twp17", refitted]}
+    together = tables(FLEET, **options)
+    monkeypatch.setattr(scores, "_BLOCK", 7)
+    one, two = (tables(FLEET, jobs=jobs, **options) for jobs in (1, 2))
+    for name in ("cpr", "fleet"):
+        pd.testing.assert_frame_equal(one[name], two[name], check_exact=True)
+        pd.testing.assert_frame_equal(one[name], together[name], rtol=1e-5)
+
+
+def test_the_error_from_the_logits_covariance_is_that_from_the_whole_gradient(refitted):
+    cars = FLEET.rename(columns={"speed": "train_speed"}).assign(lading_group="F")
+    found, figure = (
+        Scores(refitted.model, cars),
+        figures.by_source({"shell": 0.6, "top": 0.1, "multiple": 0.8}),
+    )
+    assert refitted.model.joint
+    assert_allclose(found.error(lambda rows: figure), np.linalg.norm(found.deviations(figure), axis=1), 1e-9)
+
+
+def test_a_regular_file_is_read_once(tmp_path, monkeypatch):
+    FLEET.to_csv(path := tmp_path / "fleet.csv", index=False)
+    monkeypatch.setattr(file_columns, "read_tables", None)
+    assert tables(path)["cpr"]["Car Number"].tolist() == FLEET["Car Number"].tolist()
 
 
 def test_groups_by_any_name_of_a_column():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import tankfit
-from tankfit.cpr.predict.requested_cars import given_cars
+from tankfit.cpr.predict.request.requested_cars import given_cars
 from tankfit.cpr.predict.scores import Scores
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.report.scorers.description import CHANCES

@@ -9,6 +9,7 @@ from tankfit.cpr.model.standard_cars import ACCIDENT_COLUMNS, CAR_COLUMNS
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.cpr.records.extract import Sources
 from tankfit.data import cells
+from tankfit.data.tables.columns import factorized
 from tankfit.data.tables.reader import read_headings, read_tables
 from tankfit.data.tables.schema import Schema
 from tankfit.data.tables.table import Table
@@ -50,22 +51,24 @@ def file_columns(
 
 
 def _read(sources: Sources, table: Table, headings: set[str], recipe: CprRecipe) -> pd.DataFrame:
-    frames = [raw.frame for raw in read_tables(sources, headings.__contains__, recipe.input)]
+    frames = list(table.as_given)
+    if not frames or any(frame.columns.has_duplicates for frame in frames):
+        frames = [raw.frame for raw in read_tables(sources, headings.__contains__, recipe.input)]
     return pd.concat(frames, keys=[origin.name for origin in table.origins], names=["file", "row"])
 
 
 def _typed(column: pd.Series, from_files: bool) -> pd.Series:
     """Blanks as unknown, and a text file's numbers as numbers if none would then be written differently."""
-    if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype):
+    coded = isinstance(column.dtype, pd.CategoricalDtype)
+    if column.dtype.kind != "O" or (coded and not (from_files and column.cat.categories.dtype == object)):
         return column
-    try:
-        codes, distinct = pd.factorize(column.to_numpy(object))
-    except TypeError:  # A DataFrame's cells may be lists.
-        codes, distinct = pd.factorize(column.map(cells.text).to_numpy(object))
-    values = np.array([*(None if cells.is_blank(cell) else cell for cell in distinct), None], object)
+    codes, distinct = factorized(column)
+    values = np.array(
+        [*(None if cells.is_blank(cell) else cell for cell in np.asarray(distinct, object)), None], object
+    )
     if from_files and all(cell is None or _is_number(cell) for cell in values):
-        return pd.Series(values.astype(float)[codes], column.index)
-    return pd.Series(values[codes], column.index, dtype=object)
+        return pd.Series(values.astype(float)[codes], column.index, copy=False)
+    return pd.Series(values[codes], column.index, dtype=object, copy=False)
 
 
 def _is_number(cell: object) -> bool:

@@ -5,9 +5,9 @@ import pandas as pd
 from scipy import sparse
 
 from tankfit.cpr.model.standard_cars import ACCIDENT_COLUMNS, CAR_COLUMNS
-from tankfit.cpr.predict.fleet_means import group_means
 from tankfit.cpr.predict.quantities import Quantities
 from tankfit.cpr.predict.request.file_columns import ALL
+from tankfit.cpr.predict.request.fleet_means import group_means
 from tankfit.cpr.predict.scores import Scores
 from tankfit.cpr.recipe import Release
 from tankfit.results import concat
@@ -20,35 +20,53 @@ _THICKNESSES = np.arange(14, 33) / 32
 
 
 def cpr_table(scores: Scores, rules: Release, level: float) -> pd.DataFrame:
-    cars, components, exclusive = scores.cars, scores.components, scores.exclusive()
-    quantities = Quantities(scores, rules, level)
-    amounts = {f"cpr_over_{gallons:.10g}": quantities.over(gallons) for gallons in rules.gallons}
-    amounts["eqr"] = quantities.expected(exclusive)
-    lower, upper = scores.interval(level)
+    cars, cpr = scores.cars, scores.cpr  # The blocks start from the logits that this works out.
+    parts = scores.by_blocks(lambda _, block: _figures(block, rules, level))
+    values, limits = (
+        {name: np.concatenate([one.pop(name) for one in own]) for name in list(own[0])}
+        for own in zip(*parts, strict=True)
+    )
     return pd.DataFrame(
         {
             "car": cars["car"],
-            "cpr": scores.cpr,
-            "lower": lower,
-            "upper": upper,
-            **{name: values[0] for name, values in amounts.items() if name != "eqr"},
-            **components,
-            **{name if name == "multiple" else f"{name}_only": values for name, values in exclusive.items()},
-            "eqr": amounts["eqr"][0],
-            "cpr_without_multiplier": (scores if scores.multiplier == 1 else Scores(scores.model, cars)).cpr,
+            "cpr": cpr,
+            **values,
+            "cpr_without_multiplier": (
+                scores if scores.multiplier == 1 else Scores(scores.model, cars, jobs=scores.jobs)
+            ).cpr.copy(),
             "extrapolated": scores.outside != "",
             "outside": scores.outside,
             **{name: cars[name] for name in (*ACCIDENT_COLUMNS, *CAR_COLUMNS) if name in cars},
-            "capacity": quantities.capacity,
-            **{
-                f"{name}_{side}": limit
-                for name, (_, *limits) in amounts.items()
-                for side, limit in zip(("lower", "upper"), limits, strict=True)
-            },
+            **limits,
             "unestimated": scores.unestimated,
             **{name: cars[name] for name in scores.model.own_columns},
-        }
+        },
+        copy=False,
     )
+
+
+def _figures(
+    scores: Scores, rules: Release, level: float
+) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """The columns that follow the CPR, and those that follow the car's description."""
+    exclusive, quantities = scores.exclusive(), Quantities(scores, rules, level)
+    amounts = {f"cpr_over_{gallons:.10g}": quantities.over(gallons) for gallons in rules.gallons}
+    amounts["eqr"] = quantities.expected(exclusive)
+    lower, upper = scores.interval(level)
+    values = {
+        "lower": lower,
+        "upper": upper,
+        **{name: own[0] for name, own in amounts.items() if name != "eqr"},
+        **scores.components,
+        **{name if name == "multiple" else f"{name}_only": own for name, own in exclusive.items()},
+        "eqr": amounts["eqr"][0],
+    }
+    limits = {
+        f"{name}_{side}": limit
+        for name, (_, *both) in amounts.items()
+        for side, limit in zip(("lower", "upper"), both, strict=True)
+    }
+    return values, {"capacity": quantities.capacity, **limits}
 
 
 def component_table(scores: Scores, level: float) -> pd.DataFrame:

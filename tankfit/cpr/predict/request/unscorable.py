@@ -9,6 +9,7 @@ from tankfit.cpr.model.car_model import CprModel
 from tankfit.cpr.model.features import DERIVED, source_columns, with_features
 from tankfit.cpr.model.standard_cars import CAR_COLUMNS
 from tankfit.cpr.predict.conditions import OPTIONAL, completed
+from tankfit.cpr.predict.extrapolation import unseen
 from tankfit.cpr.predict.request.settings import columns_used
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.data import cells
@@ -67,10 +68,11 @@ def faults(cars: pd.DataFrame, unread: pd.DataFrame, model: CprModel, recipe: Cp
 
 def _checks(cars: pd.DataFrame, model: CprModel, recipe: CprRecipe) -> Iterator[Fault]:
     needed = needed_columns(model)
-    bare = cars[[name for name in needed if name in CAR_COLUMNS]].isna().all(axis=1)
+    blank = cars[needed].isna()
+    bare = blank[[name for name in needed if name in CAR_COLUMNS]].all(axis=1)
     yield "car", bare, ", which is not a named car, and its row does not describe one."
     for name in needed:
-        yield name, cars[name].isna() & ~bare, ". The model needs it."
+        yield name, blank[name] & ~bare, ". The model needs it."
     full = with_features(completed(cars))
     allowed = dict.fromkeys(_STEELS, recipe.include.steels)
     for name, levels in (item for own in model.components.values() for item in own.levels.items()):
@@ -78,12 +80,12 @@ def _checks(cars: pd.DataFrame, model: CprModel, recipe: CprRecipe) -> Iterator[
     for name, levels in allowed.items():
         unknown = f"which the model has not seen. It knows {listing(levels, 20)}."
         if name in cars:
-            yield name, cars[name].notna() & ~cars[name].isin(levels), f", {unknown}"
+            yield name, pd.Series(unseen(cars[name], levels), cars.index), f", {unknown}"
         # The model may read it from other columns.
         source = "shell_steel" if name == "head_steel" else DERIVED.get(name, (name,))[0]
         if name in full and source != name and source in cars:
-            stray = full[name].notna() & ~full[name].isin(levels)
-            stray &= cars[name].isna() if name in cars else True
+            stray = pd.Series(unseen(full[name], levels), cars.index)
+            stray &= cars[name].isna() if name in cars and stray.any() else True
             for level in full.loc[stray, name].unique():
                 yield source, stray & (full[name] == level), f", so {name} is {level}, {unknown}"
     if "cars_derailed" in cars:

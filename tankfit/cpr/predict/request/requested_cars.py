@@ -111,8 +111,8 @@ def request(
         return Request(
             _with_ages(named.assign(**values)), len(named), values, tuple(notes), standard=standard
         )
-    sources = list(sources) if isinstance(sources, Iterator) else sources  # It is read twice.
-    table = read_records(sources, recipe, schema)
+    sources = list(sources) if isinstance(sources, Iterator) else sources  # It may be read twice.
+    table = read_records(sources, recipe, schema, as_given=True)
     rows = _every_row(table)
     # A setting mends the cells that it replaces. Positions are checked again, against the cars derailed as set.
     mended = table.problems["column"].isin(list(values))
@@ -197,7 +197,9 @@ def _every_row(table: Table) -> pd.DataFrame:
 def _filled(frame: pd.DataFrame) -> pd.DataFrame:
     """Blanks filled from the named car, in the rows whose label is one."""
     if "car" not in frame or frame["car"].hasnans:
-        numbered = pd.Series(frame.index.get_level_values("row").map("row {}".format), frame.index)
+        numbered = pd.Series(
+            [f"row {row}" for row in frame.index.get_level_values("row").tolist()], frame.index
+        )
         if "car" not in frame:
             return frame.assign(car=numbered)
         frame = frame.assign(car=frame["car"].fillna(numbered))

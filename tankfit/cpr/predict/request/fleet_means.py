@@ -18,7 +18,7 @@ def group_means(
     """
     sizes = members.sum(axis=1)
     means = members @ scores.cpr / sizes
-    moves = sum(members[:, rows] @ block.deviations() for rows, block in scores.blocks()) / sizes[:, None]
+    moves = scores.summed_deviations(members) / sizes[:, None]
     if scores.model.joint or scores.model.lading_shares:
         return means, *logit_limits(means, np.linalg.norm(moves, axis=1), scores.reach(level))
     chances = np.array([members @ scores.components[name] / sizes for name in COMPONENTS])
