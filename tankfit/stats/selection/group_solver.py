@@ -49,12 +49,8 @@ class Solver:
         from tankfit.stats.selection import group_kernel, step_kernel
 
         tiles = tiles or Tiles.of(data)
-        self._X, self._rows, self._solve, self.penalty = (
-            data.X,
-            tiles.rows(fitted),
-            step_kernel.solve,
-            penalty,
-        )
+        self._X, self._rows, self._solve = data.X, tiles.rows(fitted), step_kernel.solve
+        self.penalty = penalty
         trials, events = (
             counts if fitted is None else counts * fitted for counts in (data.trials, data.events)
         )
