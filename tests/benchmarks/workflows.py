@@ -1,6 +1,6 @@
 """Whole commands: start-up, the demo, an update, the bootstrap on one core and two, and a million cars.
 
-With the folder of release 7f72f35's source as the argument, the million cars are timed under it too.
+With the folder of release 0.1.0's source as the argument, the million cars are timed under it too.
 """
 
 import os
@@ -81,7 +81,9 @@ def million_cars(folder, old=None):
         print(f"A million cars {way}: {shown(*now)}; under a refitted model, {shown(*refitted)}", flush=True)
         if old:
             then = run(old, "twp17")
-            print("  7f72f35: {}; {:.1f}× ({:.1f}× in CPU)".format(shown(*then), *then / now), flush=True)
+            print(
+                "  Release 0.1.0: {}; {:.1f}× ({:.1f}× in CPU)".format(shown(*then), *then / now), flush=True
+            )
 
 
 if __name__ == "__main__":
