@@ -1,6 +1,6 @@
 """A TCAD extract: read and check its rows, and give each component its complete records."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
@@ -31,6 +31,8 @@ class Extract:
     records: pd.DataFrame
     exclusions: pd.DataFrame
     notes: tuple[str, ...]
+    #: The `outcome_classes`, once the table's cells are gone.
+    _classes: pd.Series | None = None
 
     @cached_property
     def accidents(self) -> np.ndarray:
@@ -43,16 +45,20 @@ class Extract:
 
         Cars that the inclusion rules removed count for the accident.
         """
+        if self._classes is not None:
+            return self._classes.reindex(self.records.index)
         frame = self.table.frame
         released = (frame.reindex(columns=_LOSSES) == 1).any(axis=1).to_numpy()
         accidents = accident_codes(frame)
         classes = (np.bincount(accidents, released)[accidents] > 0).astype(np.int8) + released
         return pd.Series(classes, frame.index).reindex(self.records.index)
 
-    def lightened(self) -> "Extract":
-        """With no more of the table's cells than `outcome_classes` needs, since the records repeat the rest."""
-        frame = self.table.frame.filter(["accident_id", *_LOSSES]).copy()
-        return replace(self, table=replace(self.table, frame=frame))
+    def lightened(self, unused: Collection[str] = ()) -> "Extract":
+        """Without the table's cells, which the records repeat, and without the records' `unused` columns."""
+        table = replace(self.table, frame=self.table.frame.iloc[:0].copy())
+        # Without a copy, the columns that are left could keep the others' memory in use.
+        records = self.records.drop(columns=list(unused), errors="ignore").copy()
+        return replace(self, table=table, records=records, _classes=self.outcome_classes)
 
     def lacks(self, variables: Iterable[str]) -> list[str]:
         """The columns behind some variables that the extract does not have."""

@@ -12,6 +12,9 @@ from tankfit.cpr.records.extract import Extract, Sources, read_records
 from tankfit.data.tables.table import Exclusions, Table
 from tankfit.errors import counted, listing
 
+#: The columns that nothing reads after the rules, unless a term names them.
+RULES_ONLY = frozenset({"loaded", "shelf_couplers", "stub_sill", "truck_capacity", "axles", "fire_only"})
+
 
 def load_extract(sources: Sources, recipe: CprRecipe, strict: bool = False) -> Extract:
     """Read an extract and keep the records that the recipe includes."""

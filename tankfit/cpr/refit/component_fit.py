@@ -95,7 +95,7 @@ def build_terms(extract: Extract, name: str, reference: ComponentModel, recipe: 
         return _fixed_terms(extract, name, reference)
     if recipe.selection.terms == "extended":
         own = extended_design(extract, name, records, recipe)
-        classes = extract.outcome_classes if recipe.refit.weights else None
+        classes = extract.outcome_classes.iloc[cars.places] if recipe.refit.weights else None
         pool = pool_of(name, own.records, own.design, own.group_of, classes)
         return Offered(name, cars.recoded(records, own.records), pool, own.passed, absent=own.absent)
     more = [named_column(text)[0] for text in recipe.refit.own_columns]
@@ -142,14 +142,8 @@ def diagnose_fit(
     offered, found, plain = fitted.chosen.offered, fitted.found, fitted.plain.logit
     name, pool = offered.name, offered.pool
     tables, notes = _beside_reference(fitted, extract, reference, recipe)
-    design, asked = pool.design.only(found.places), pool.design.only(found.asked).variables
-    records = offered.cars.frame({*asked, *SUMMARIZED, *recipe.own_columns})
-    model, accounting = (
-        component_model(pool, found, records),
-        extract.recoded(records).accounting(name, asked),
-    )
-    used = records.iloc[found.rows]
-    del records
+    design, (model, accounting) = pool.design.only(found.places), _described(offered, found, extract)
+    used = offered.cars.frame({*design.variables, "train_speed", *recipe.own_columns}).iloc[found.rows]
     clusters = pool.accidents[found.rows] if "accident_id" in extract.records else None
     tables |= diagnose(plain, design, used, f"{name}_loss = 1 (yes)", recipe.fit, clusters)
     changes: dict[str, object] = {"unestimated": unestimated_terms(pool, found, offered.absent)}
@@ -191,6 +185,14 @@ def refit_component(
     return diagnose_fit(fit_terms(chosen, recipe), extract, reference, recipe)
 
 
+def _described(offered: Offered, found: PoolFit, extract: Extract) -> tuple[ComponentModel, pd.DataFrame]:
+    """The model of a fit, and why the extract's other records are not in it."""
+    asked = offered.pool.design.only(found.asked).variables
+    records = offered.cars.frame({*asked, *SUMMARIZED})
+    accounting = extract.recoded(records).accounting(offered.name, asked)
+    return component_model(offered.pool, found, records), accounting
+
+
 def _beside_reference(
     fitted: Fitted, extract: Extract, reference: ComponentModel, recipe: CprRecipe
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
@@ -203,8 +205,8 @@ def _beside_reference(
     if {*found.asked} - {*found.places, *offered.pool.kept}:
         notes.append(f"Left out of the fit: {listing(found.dropped, 4, '; ')}.")
     try:
-        classes = None if offered.pool.classes is None else extract.outcome_classes
-        fixed = fit_terms(Chosen(_fixed_terms(extract, offered.name, reference, classes)), recipe)
+        weighted = offered.pool.classes is not None
+        fixed = fit_terms(Chosen(_fixed_terms(extract, offered.name, reference, weighted)), recipe)
         tables |= _comparison(fixed, reference, recipe)
     except InputError as error:
         notes.append(f"There is no comparison with the published terms. {error}")
@@ -220,9 +222,7 @@ def _thinness(model: ComponentModel) -> list[str]:
     ]
 
 
-def _fixed_terms(
-    extract: Extract, name: str, reference: ComponentModel, classes: pd.Series | None = None
-) -> Offered:
+def _fixed_terms(extract: Extract, name: str, reference: ComponentModel, weighted: bool = False) -> Offered:
     cars = Subset(extract.records, extract.complete_places(name))
     given = cars.frame({*reference.design.variables, *reference.levels, f"{name}_loss", "accident_id"})
     records, differences = aligned(given, reference)
@@ -234,6 +234,7 @@ def _fixed_terms(
     wanted = [term for term in reference.terms if not left_out & set(terms.variables([term]))]
     if ungrouped and not differences:
         differences.append("The extract has one lading group only.")
+    classes = extract.outcome_classes.iloc[cars.places] if weighted else None
     pool = pool_of(name, records, terms.design(wanted, reference.levels), None, classes)
     return Offered(name, cars.recoded(given, records), pool, differences=differences)
 

@@ -9,9 +9,11 @@ from typing import Any, TypeVar
 from tankfit.arguments import checked
 from tankfit.cpr.model.car_model import CprModel, ModelSource, load_model
 from tankfit.cpr.model.component import ComponentModel
+from tankfit.cpr.model.own_columns import named_column
+from tankfit.cpr.model.terms import variables
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.cpr.records.extract import Extract, Sources, outcome_columns, read_records
-from tankfit.cpr.records.inclusion import included
+from tankfit.cpr.records.inclusion import RULES_ONLY, included
 from tankfit.cpr.refit import rules
 from tankfit.cpr.refit.bootstrap.checkpoint import is_format_1
 from tankfit.cpr.refit.bootstrap.resampling import resample
@@ -120,8 +122,8 @@ def refit(
     }
 
     wanted = reference.own_columns | study.own_columns
-    data = included(read_records(extract, study, own_columns=wanted).settled(strict), study).lightened()
-    _require_usable(data, study, theirs)
+    data = included(read_records(extract, study, own_columns=wanted).settled(strict), study)
+    data = _usable(data, study, theirs)
     table = data.table
     own_columns, each = reference.own_columns | checked_own_columns(data, study), _EachComponent(table.name)
     offered = each(theirs, lambda name, own: build_terms(data, name, own, study))
@@ -181,12 +183,17 @@ def _with_options(
     )
 
 
-def _require_usable(data: Extract, study: CprRecipe, references: Mapping[str, ComponentModel]) -> None:
+def _usable(data: Extract, study: CprRecipe, references: Mapping[str, ComponentModel]) -> Extract:
+    """The extract, if it has what the refit needs, without what it does not."""
     needed = [*outcome_columns(study.components), *study.selection.needs]
     if study.selection.terms == "published":
         needed += [name for own in references.values() for name in own.design.variables]
     data.require(name for name in needed if name != "lading_group")
     data.require_records()
+    named = [*needed, *(named_column(text)[0] for text in study.refit.own_columns)]
+    named += variables(term for group in study.selection.groups.values() for term in group)
+    named += [name for own in references.values() for name in own.design.variables]
+    return data.lightened(RULES_ONLY.difference(named))
 
 
 class _EachComponent:

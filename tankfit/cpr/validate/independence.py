@@ -116,12 +116,15 @@ def dependence_estimate(pairs: list[Pair], prior: tuple[float, float] = (0, 0)) 
     """
     observed = sum(pair.products.sum() for pair in pairs)
 
-    def gap(theta: float) -> float:
+    # The pairs are an argument, as brentq leaves its function in a cycle that would keep them in memory.
+    def gap(theta: float, pairs: list[Pair]) -> float:
         return observed - sum(pair.covariances(theta).sum() for pair in pairs) - prior[1] * (theta - prior[0])
 
-    if gap(frank.LEAST) <= 0:
+    if gap(frank.LEAST, pairs) <= 0:
         return frank.LEAST
-    return frank.MOST if gap(frank.MOST) >= 0 else float(brentq(gap, frank.LEAST, frank.MOST, xtol=1e-6))
+    if gap(frank.MOST, pairs) >= 0:
+        return frank.MOST
+    return float(brentq(gap, frank.LEAST, frank.MOST, args=(pairs,), xtol=1e-6))
 
 
 @dataclass(frozen=True, eq=False)

@@ -71,8 +71,8 @@ def moves_in_blocks(fit: LogitFit, clusters: np.ndarray, count: int, length: int
                 moves[alike] = found[:, :, 0] @ back.T
         return moves
 
-    for first in range(0, count, length):
-        yield moves_of(starts[first : first + length], sizes[first : first + length])
+    blocks = (slice(first, first + length) for first in range(0, count, length))
+    return (moves_of(starts[block], sizes[block]) for block in blocks)
 
 
 def _corrected(leverages: np.ndarray, values: np.ndarray) -> np.ndarray:
