@@ -49,10 +49,7 @@ class _Layer:
     own: dict[str, Any] | None
 
     def states(self, place: Place) -> bool:
-        found = reduce(
-            lambda table, key: table.get(key) if isinstance(table, dict) else None, place, self.own
-        )
-        return self.own is None or found is not None
+        return self.own is None or _at(self.own, place) is not None
 
     @cached_property
     def recipe(self) -> RiskRecipe | None:
@@ -60,6 +57,10 @@ class _Layer:
         with contextlib.suppress(InputError):
             return RiskRecipe.as_written(self.source)
         return None
+
+
+def _at(table: Any, place: Place) -> Any:
+    return reduce(lambda inner, key: inner.get(key) if isinstance(inner, dict) else None, place, table)
 
 
 def _layers(source: str | Path) -> list[_Layer]:
@@ -103,7 +104,21 @@ class _Heir:
     def _owner(self, place: Place) -> RiskRecipe | None:
         """The recipe that a key is inherited from; None if the file states it."""
         layer = next(layer for layer in self._layers if layer.states(place))
-        return None if layer is self._layers[0] else layer.recipe
+        if layer is self._layers[0]:
+            return None
+        # A copy of the ammonia recipe inherits from chlorine's just what the bundled one does.
+        twin = self._bundled_twin
+        return (
+            twin
+            if twin and _at(twin.model_dump(), place) == _at(self.recipe.model_dump(), place)
+            else layer.recipe
+        )
+
+    @cached_property
+    def _bundled_twin(self) -> RiskRecipe | None:
+        """The bundled recipe for this lading, if there is one."""
+        recipes = (_Layer(name, None).recipe for name in bundled_recipes())
+        return next((one for one in recipes if one and one.lading.name == self.recipe.lading.name), None)
 
     def other_lading(self, place: Place) -> str:
         """The lading that a key was stated for, if this one is another. "Chlorine, UN1017" is not."""

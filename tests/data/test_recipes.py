@@ -4,6 +4,7 @@ import pytest
 import tomli_w
 
 import tankfit
+from tankfit import train_releases
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.data.recipes import bundled_recipes
 from tankfit.derailment.recipe import DerailmentRecipe
@@ -56,6 +57,11 @@ def test_the_ending_that_notepad_adds_is_pointed_out(tmp_path):
         CprRecipe.load(tmp_path / "mine.toml")
 
 
+def write(folder, content):
+    (path := folder / "mine.toml").write_text(tomli_w.dumps(content), "utf-8")
+    return path
+
+
 def tables_in(content, place=()):
     yield place, content
     for key, value in content.items():
@@ -68,8 +74,12 @@ def tables_in(content, place=()):
 def test_an_unknown_key_is_refused_in_every_table(name, tmp_path):
     content = tomllib.loads(bundled_recipes()[name].read_text("utf-8"))
     for place, table in tables_in(content):
+        if place == ("train", "columns"):  # Its keys may be a model's own columns, so `train` checks them.
+            with pytest.raises(InputError, match="no_such_key"):
+                train_releases(recipe=write(tmp_path, {"train": {"columns": {"no_such_key": 1}}}))
+            continue
         table["no_such_key"] = 1
-        (path := tmp_path / "mine.toml").write_text(tomli_w.dumps(content), "utf-8")
+        path = write(tmp_path, content)
         del table["no_such_key"]
         with pytest.raises(InputError, match="no_such_key"):
             KINDS[name].load(path)

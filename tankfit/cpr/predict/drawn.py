@@ -1,13 +1,23 @@
 """Cars' chances under draws from a model's uncertainty. Every array has a row per draw and a column per car."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from tankfit.cpr.model.component import ComponentModel
 from tankfit.cpr.predict import figures
 from tankfit.stats.reliability import frank
+
+
+def independent_draws(models: Mapping[str, ComponentModel], count: int, seed: int) -> dict[str, np.ndarray]:
+    """Each component's coefficients, by its own covariance."""
+    rng = np.random.default_rng(seed)
+    return {
+        name: own.params + rng.standard_normal((count, len(own.terms))) @ own.root.T
+        for name, own in models.items()
+    }
 
 
 def standard_draws(count: int, size: int, degrees_of_freedom: float | None, seed: int) -> np.ndarray:

@@ -1,11 +1,12 @@
 """Where a car lies beyond what a model's records can say."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from tankfit.cpr.model import terms
+from tankfit.cpr.model.car_model import CprModel
 from tankfit.cpr.model.component import ComponentModel
 
 Flags = dict[str, np.ndarray]
@@ -30,6 +31,17 @@ def unseen(column: pd.Series, levels: Collection[str]) -> np.ndarray:
     other = ~column.isin(levels).to_numpy()
     other[other] = pd.notna(column.array[other])
     return other
+
+
+def resting_on_unestimated(model: CprModel, name: str, matrices: Iterable[np.ndarray]) -> Flags:
+    """For each term with no estimate, the cars that depend on it. The matrices, by blocks, have the open terms too."""
+    own, opened = model.component(name), model.joint.open_terms.get(name) if model.joint else None
+    columns = [*own.terms, *(opened.terms if opened else [])]
+    places = {term: columns.index(term) for term in own.unestimated if term in columns}
+    values = np.vstack([matrix[:, list(places.values())] for matrix in matrices])
+    # A rare lading is a small part of a mix, and its own interval allows for it.
+    least = [0.5 if term.startswith("lading_group") else 0 for term in places]
+    return dict(zip(places, (np.abs(values) > least).T, strict=True))
 
 
 def merged(flags: Flags, more: Flags, among: np.ndarray) -> Flags:

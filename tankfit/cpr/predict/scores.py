@@ -12,15 +12,21 @@ from scipy.special import expit, logit, ndtri
 
 from tankfit import parallel
 from tankfit.cpr.model.car_model import CprModel
-from tankfit.cpr.model.features import COMPONENTS, source_columns, with_features
-from tankfit.cpr.model.standard_cars import CAR_COLUMNS
-from tankfit.cpr.predict import figures
-from tankfit.cpr.predict.conditions import completed, component_inputs, lading_label, ladings, model_inputs
-from tankfit.cpr.predict.drawn import Drawn, standard_draws
-from tankfit.cpr.predict.extrapolation import Flags, beyond_data, merged, named_flags, names_in
+from tankfit.cpr.model.features import COMPONENTS, with_features
+from tankfit.cpr.predict import figures, remarks
+from tankfit.cpr.predict.conditions import completed, component_inputs, ladings, model_inputs
+from tankfit.cpr.predict.drawn import Drawn, independent_draws, standard_draws
+from tankfit.cpr.predict.extrapolation import (
+    Flags,
+    beyond_data,
+    merged,
+    named_flags,
+    names_in,
+    resting_on_unestimated,
+)
 from tankfit.cpr.predict.figures import CPR, Chances, Figure
 from tankfit.cpr.predict.logit_errors import DEPENDENCE, LogitErrors, logit_errors
-from tankfit.errors import InputError, listing
+from tankfit.errors import InputError
 from tankfit.stats.reliability import frank
 from tankfit.stats.reliability.union import union_interval
 
@@ -301,12 +307,9 @@ class Scores:
         """
         model = self.model
         if model.joint is None:
-            rng = np.random.default_rng(seed)
-            models = {name: model.component(name) for name in self._present}
-            coefficients = {
-                name: own.params + rng.standard_normal((count, len(own.terms))) @ own.root.T
-                for name, own in models.items()
-            }
+            coefficients = independent_draws(
+                {name: model.component(name) for name in self._present}, count, seed
+            )
             return Drawn(lambda: self.under(coefficients), 0.0)
         normal = standard_draws(count, len(model.joint.covariance), model.joint.degrees_of_freedom, seed)
         theta = np.clip(model.dependence + normal @ self._roots[DEPENDENCE], frank.LEAST, frank.MOST)
@@ -351,19 +354,9 @@ class Scores:
         """For each car, the terms that its CPR depends on and the records could not estimate, as text."""
         flags: Flags = {}
         for name in self._present:
-            own = self.model.component(name)
-            if own.unestimated:
-                opened = self.model.joint.open_terms.get(name) if self.model.joint else None
-                columns = [*own.terms, *(opened.terms if opened else [])]
-                places = {term: columns.index(term) for term in own.unestimated if term in columns}
-                values = np.vstack(
-                    [block.wide_matrix(name)[:, list(places.values())] for _, block in self.blocks()]
-                )
-                # A rare lading is a small part of a mix, and its own interval allows for it.
-                least = [0.5 if term.startswith("lading_group") else 0 for term in places]
-                flags = merged(
-                    flags, dict(zip(places, (np.abs(values) > least).T, strict=True)), self._has(name)
-                )
+            if self.model.component(name).unestimated:
+                matrices = (block.wide_matrix(name) for _, block in self.blocks())
+                flags = merged(flags, resting_on_unestimated(self.model, name, matrices), self._has(name))
         return named_flags(flags, len(self.cars))
 
     @cached_property
@@ -384,34 +377,18 @@ class Scores:
     @property
     def notes(self) -> list[str]:
         """The model's cautions, what was assumed for the cars, and what the model ignores or could not estimate."""
-        used = source_columns(name for own in self.model.components.values() for name in own.design.variables)
-        notes = [*self.model.cautions, *self.assumptions]
-        unestimated = names_in(self.unestimated)
-        if ignored := [name for name in CAR_COLUMNS if name not in (*used, "bottom_fittings", *unestimated)]:
-            notes.append(
-                f"The model has no term for {listing(ignored)}, so a car's CPR shows no effect of that."
-            )
-        if unestimated:
-            notes.append(
-                f"Some CPRs depend on {listing(unestimated)}, which the model's records could not estimate. The "
-                "data cannot tell that effect: go by the interval, not the estimate."
-            )
-        return notes
+        return [
+            *self.model.cautions,
+            *self.assumptions,
+            *remarks.blind_spots(self.model, names_in(self.unestimated)),
+        ]
 
     @property
     def lading(self) -> str:
         """Which lading the CPRs are for, in words."""
-        given = self.cars.get("lading_group", pd.Series()).dropna().unique()
-        if len(given) > 1 or (len(given) and self.cars["lading_group"].hasnans):
-            return f"each car's own lading group, or where it has none {lading_label(self.model)}"
-        return lading_label(self.model, *given)
+        return remarks.lading_of(self.model, self.cars)
 
     @property
     def assumptions(self) -> list[str]:
         """A note of the values assumed for what the cars' description left out, if any were."""
-        assumed: dict[str, float] = {}
-        for name in self._present:
-            assumed |= component_inputs(self.model, self.model.component(name), self._inputs)[1]
-        values = listing(f"{name} = {value:.5g}" for name, value in assumed.items())
-        note = f"The model uses more than was given for the cars, so typical values stand in: {values}."
-        return [note] if assumed else []
+        return remarks.assumed(self.model, self._present, self._inputs)
