@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from dataclasses import dataclass
@@ -10,6 +11,8 @@ from tankfit.cli import main
 
 # The tests run on every core already, so each keeps to one thread.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# As the command line does: Python's collector would otherwise take a good part of the tests' time.
+gc.set_threshold(50_000)
 SHARED = Path(__file__).parents[2] / "shared"
 
 

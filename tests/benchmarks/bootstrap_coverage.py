@@ -25,7 +25,9 @@ def true_cprs():
 
 def trial(seed):
     extract = tankfit.simulate(recipe=recipe_with(accident_effect=EFFECT), seed=seed).extract
-    tables = tankfit.refit(extract, repeats=0, bootstrap=REPLICATES, seed=seed, jobs=1).tables()
+    tables = tankfit.refit(
+        extract, terms="selected", repeats=0, bootstrap=REPLICATES, seed=seed, jobs=1
+    ).tables()
     cars, truth = tables["bootstrap_cars"], true_cprs()
     return cars[["car"]].assign(
         bootstrap=(cars["lower"] <= truth) & (truth <= cars["upper"]),

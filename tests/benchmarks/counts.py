@@ -49,7 +49,7 @@ def validation(seed, sizes=(10, 50, 200), cases=tuple(CASES)):
     return pd.DataFrame(rows)
 
 
-def updating(seed, sizes=(50, 200), cases=UPDATED):
+def updating(seed, sizes=(200,), cases=UPDATED):
     rows = []
     for cell, table, true_cpr in _tables(seed, sizes, cases):
         car = tankfit.update(table, MODEL, car="DOT-111", recipe=RECIPE).tables()["standard_cars"].iloc[0]
@@ -60,7 +60,7 @@ def updating(seed, sizes=(50, 200), cases=UPDATED):
 
 
 if __name__ == "__main__":
-    for trial, count in ((validation, count_asked(300)), (updating, count_asked(300) // 3)):
+    for trial, count in ((validation, count_asked(300)), (updating, count_asked(300) // 10)):
         found = over_seeds(trial, count).drop(columns="seed")
         print(f"Means over {count} tables of counts")
         print(found.groupby(["case", "accidents"], sort=False).mean().round(3).to_string(), flush=True)

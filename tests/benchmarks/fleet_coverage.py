@@ -43,7 +43,7 @@ def like_the_published(seed):
 
 def refitted(seed):
     extract = simulator.extract(CLUSTERED, np.random.default_rng(seed))
-    return judged(tankfit.refit(extract, terms="published", jobs=1), CLUSTERED)
+    return judged(tankfit.refit(extract, repeats=0, jobs=1), CLUSTERED)
 
 
 if __name__ == "__main__":
