@@ -106,7 +106,7 @@ def _as_printed(cars: pd.DataFrame) -> pd.DataFrame:
 
 def _group(model: CprModel, lading: str) -> str:
     """The model's own spelling of a lading group that all its components know."""
-    levels = [own.levels["lading_group"] for own in model.components.values() if "lading_group" in own.levels]
+    levels = model.lading_levels
     known = {
         group.upper(): group for own in levels for group in own if all(group in other for other in levels)
     }

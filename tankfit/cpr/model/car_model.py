@@ -108,6 +108,13 @@ class CprModel(Saved, Displayed):
         return self.joint.dependence if self.joint else 0.0
 
     @property
+    def lading_levels(self) -> list[list[str]]:
+        """The lading groups of each component that has any, reference first."""
+        return [
+            own.levels["lading_group"] for own in self.components.values() if "lading_group" in own.levels
+        ]
+
+    @property
     def interval_kind(self) -> str:
         """Completes "The intervals come from …"."""
         if self.joint:

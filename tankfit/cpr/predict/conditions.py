@@ -106,7 +106,7 @@ def ladings(model: CprModel, cars: pd.DataFrame) -> list[tuple[float, pd.DataFra
 
 def lading_label(model: CprModel, named: str | None = None) -> str:
     """Which lading a CPR is for, if the car names none or names this one."""
-    levels = [own.levels["lading_group"] for own in model.components.values() if "lading_group" in own.levels]
+    levels = model.lading_levels
     if not levels:
         return "the mix of ladings in the model's records"
     if named is None and model.lading_shares:

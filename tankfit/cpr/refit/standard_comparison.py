@@ -43,7 +43,7 @@ def standard_tables(
 
 
 def check_lading(model: CprModel, lading: str) -> None:
-    levels = [own.levels["lading_group"] for own in model.components.values() if "lading_group" in own.levels]
+    levels = model.lading_levels
     known = [group for group in (levels[0] if levels else []) if all(group in own for own in levels)]
     if lading and lading not in known:
         remedy = (
@@ -53,7 +53,7 @@ def check_lading(model: CprModel, lading: str) -> None:
 
 
 def _has_letters(model: CprModel) -> bool:
-    levels = [own.levels["lading_group"] for own in model.components.values() if "lading_group" in own.levels]
+    levels = model.lading_levels
     return not model.lading_shares and any(set(published_lading_groups()) <= set(own) for own in levels)
 
 
