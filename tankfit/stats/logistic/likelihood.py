@@ -13,7 +13,7 @@ from tankfit.stats.logistic.rank import full_rank_factor
 from tankfit.stats.logistic.rough_fit import STRIDE, rough_fit
 
 #: Rows are taken in blocks that fit the processor's cache, which also bounds the working memory.
-_BLOCK = 1536
+_BLOCK = 8192
 #: The penalty's curvature is exact up to this many rows, and beyond that uses the most influential ones.
 EXACT_ROWS = 400
 #: A fit has converged when its next step, which it still takes, is this many standard errors or fewer.
@@ -64,9 +64,8 @@ class Likelihood:
         return self.to_coefficients.T @ self._X[rows].T if self._Z is None else self._Z[:, rows]
 
     def parts(self) -> Iterator[tuple[slice, np.ndarray]]:
-        size = 8 * _BLOCK if self._Z is None else _BLOCK
-        for start in range(0, len(self._X), size):
-            yield (rows := slice(start, start + size)), self.part(rows)
+        for start in range(0, len(self._X), _BLOCK):
+            yield (rows := slice(start, start + _BLOCK)), self.part(rows)
 
     @contextmanager
     def kept(self) -> Iterator[None]:
@@ -97,7 +96,7 @@ class Likelihood:
         """Z diag(weight) Z′, for weights that are not negative."""
         total, spread = np.zeros(self.to_coefficients.shape), np.sqrt(weight)
         for rows, Z in self.parts():
-            weighted = np.einsum("ij,j->ij", Z, spread[rows])
+            weighted = Z * spread[rows]
             total += weighted @ weighted.T
         return total
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg import lapack
 
 from tankfit.errors import InputError, listing
 
@@ -17,12 +18,9 @@ def triangular_factor(X: np.ndarray) -> np.ndarray:
     for start in range(0, len(X), _BLOCK):
         block = X[start : start + _BLOCK]
         gram += block.T @ block
-    try:
-        factor = np.linalg.cholesky(gram).T
-        if (np.diag(factor) > 1e-3 * np.sqrt(np.diag(gram))).all():
-            return factor
-    except np.linalg.LinAlgError:
-        pass
+    factor, failed = lapack.dpotrf(gram)
+    if not failed and (factor.diagonal() > 1e-3 * np.sqrt(gram.diagonal())).all():
+        return factor
     factor = np.zeros_like(gram)
     for start in range(0, len(X), _BLOCK):
         factor = np.asarray(np.linalg.qr(np.vstack([factor, X[start : start + _BLOCK]]), mode="r"))

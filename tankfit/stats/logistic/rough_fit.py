@@ -3,6 +3,8 @@
 Nothing rests on it but speed: the fit goes on from there in double precision until it has converged.
 """
 
+import math
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -10,7 +12,9 @@ from scipy.linalg import lapack
 STRIDE = 4.0
 #: The first steps use between these many rows with events, and as many without.
 _FEWEST, _MOST = 600, 25_000
-_BLOCK = 2560
+#: After a step of this many standard errors, the logits and the score are taken in double precision.
+_CLOSE = 0.01
+_BLOCK = 8192
 
 
 def rough_fit(
@@ -40,32 +44,24 @@ def _scored(
     within: float | None,
 ) -> np.ndarray:
     """`share` shortens the first step, which with rare events overshoots. Without `within`, leverages are equal."""
-    blocks = [slice(start, start + _BLOCK) for start in range(0, len(events), _BLOCK)]
-    singles = [Z[:, rows].astype(np.float32) for rows in blocks]
-    leverage, spread = np.full(len(events), len(Z) / len(events)), np.ones(len(events), np.float32)
-    logits, last, last_step, last_reached = theta @ Z, np.inf, theta, theta
+    weighted, counts = _Weighted(Z), (events.astype(np.float32), trials.astype(np.float32))
+    leverage: np.ndarray | float = len(Z) / len(events)
+    logits, last, last_step, last_reached = (theta @ Z).astype(np.float32), np.inf, theta, theta
     for _ in range(10):
-        probability = 1 / (1 + np.exp(-logits.clip(-30, 15)))
-        expected = trials * probability
-        # The rows are weighted in place, by the change in their weights: a second copy would not fit the cache.
-        before, spread = (
-            spread,
-            np.sqrt(np.maximum(expected - expected * probability, 1e-20), dtype=np.float32),
-        )
-        change, information = spread / before, np.zeros((len(Z), len(Z)))
-        for rows, own in zip(blocks, singles, strict=True):
-            own *= change[rows]
-            information += own @ own.T
-        lower, failed = lapack.dpotrf(information, lower=True)
+        if close := last <= _CLOSE:
+            logits, counts = theta @ Z, (events, trials)
+        probability = np.exp(np.minimum(logits, 15))
+        probability /= 1 + probability
+        expected = counts[1] * probability
+        lower, failed = lapack.dpotrf(weighted.information(expected - expected * probability), lower=True)
         if failed:
             break
         root = lapack.dtrtri(lower, lower=True)[0]
         if exact := within is not None and last < 8:
-            for rows, own in zip(blocks, singles, strict=True):
-                solved = root.astype(np.float32) @ own
-                leverage[rows] = np.einsum("ij,ij->j", solved, solved)
-        step = root @ (Z @ (events - expected + leverage * (0.5 - probability)))
-        size, move = float(np.sqrt(step @ step)), share * step @ root
+            leverage = weighted.leverages(root)
+        residuals = counts[0] - expected + leverage * (0.5 - probability)
+        step = root @ (Z @ residuals if close else weighted.score(residuals))
+        size, move = math.sqrt(step @ step), share * step @ root
         reached = theta + move
         if last < 0.3:
             if size >= last / 2:
@@ -75,8 +71,42 @@ def _scored(
             move -= (step @ turn) / (turn @ turn) * (reached - last_reached)
         if (within is None and size < 6) or (exact and size < 0.1 and size * size < (within or 0) * last):
             return theta + move
-        shift = move @ Z
-        share = STRIDE / max(STRIDE, shift.max(), -shift.min())
-        theta, logits = theta + share * move, logits + share * shift
+        if size > _CLOSE:
+            shift = weighted.shift(move)
+            if (longest := float(np.abs(shift).max())) > STRIDE:
+                move, shift = move * (STRIDE / longest), shift * (STRIDE / longest)
+            logits = logits + shift
+        theta = theta + move
         last, last_step, last_reached, share = size, step, reached, 1
     return theta
+
+
+class _Weighted:
+    """Z in single precision, with each row times the root of its weight."""
+
+    def __init__(self, Z: np.ndarray) -> None:
+        self._rows = [slice(start, start + _BLOCK) for start in range(0, Z.shape[1], _BLOCK)]
+        self._blocks = [Z[:, rows].astype(np.float32) for rows in self._rows]
+        self._spread = np.ones(Z.shape[1], np.float32)
+
+    def information(self, weights: np.ndarray) -> np.ndarray:
+        """The rows are weighted in place, by the change in their weights: a second copy would not fit the cache."""
+        spread = np.sqrt(np.maximum(weights, 1e-20, dtype=np.float32))
+        change, self._spread, total = spread / self._spread, spread, np.float64(0)
+        for rows, own in zip(self._rows, self._blocks, strict=True):
+            own *= change[rows]
+            total = total + own @ own.T
+        return np.asarray(total, float)
+
+    def leverages(self, root: np.ndarray) -> np.ndarray:
+        solved = (root.astype(np.float32) @ own for own in self._blocks)
+        return np.concatenate([np.einsum("ij,ij->j", own, own) for own in solved])
+
+    def score(self, residuals: np.ndarray) -> np.ndarray:
+        """Z @ residuals."""
+        scaled = residuals / self._spread
+        return np.asarray(sum(own @ scaled[rows] for rows, own in zip(self._rows, self._blocks, strict=True)))
+
+    def shift(self, move: np.ndarray) -> np.ndarray:
+        """move @ Z."""
+        return np.concatenate([move.astype(np.float32) @ own for own in self._blocks]) / self._spread
