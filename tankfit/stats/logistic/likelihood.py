@@ -84,7 +84,9 @@ class Likelihood:
         if len(self.events) > EXACT_ROWS and self.offset is None:
             within = TOLERANCE if self.penalized else 0.1
             rough = self.at(rough_fit(self.Z, self.events, self.trials, theta, within))
-            if rough and rough.loglik > events * flat + trials * np.log1p(-events / trials):
+            better = rough and rough.loglik > events * flat + trials * np.log1p(-events / trials)
+            # From a chance of all but 0 or 1 there is no slope to come back on.
+            if rough and better and rough.probability.min() > 1e-13 and rough.probability.max() < 1 - 1e-13:
                 return rough
         return self.at(theta)
 

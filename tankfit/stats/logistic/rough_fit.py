@@ -53,7 +53,10 @@ def _scored(
         probability = np.exp(np.minimum(logits, 15))
         probability /= 1 + probability
         expected = counts[1] * probability
-        lower, failed = lapack.dpotrf(weighted.information(expected - expected * probability), lower=True)
+        information = weighted.information(expected - expected * probability)
+        if within is None:  # A sample may lack a rare level, whose step would be one rounding over another.
+            information += np.eye(len(Z)) * (1e-4 * information.diagonal().mean())
+        lower, failed = lapack.dpotrf(information, lower=True)
         if failed:
             break
         root = lapack.dtrtri(lower, lower=True)[0]

@@ -138,3 +138,15 @@ def test_an_unfinished_fit_and_its_limits_say_so():
     with pytest.warns(TankfitWarning, match="profile limits did not converge"):
         assert fit.conf_int(method="profile").isna().all(axis=None)
     assert "DID NOT CONVERGE" in fit.summary()
+
+
+@pytest.mark.parametrize("seed", [*range(20), 76, 228])
+def test_a_rare_level_that_the_first_steps_do_not_see_is_still_fitted(seed):
+    rng, rows = np.random.default_rng(seed), 3000
+    X = np.c_[np.ones(rows), rng.normal(size=(rows, 3)), np.zeros((rows, 3))]
+    for place, count in enumerate((1, 2, 5), 4):
+        X[rng.choice(rows, count, replace=False), place] = 1
+    y = rng.random(rows) < expit(X[:, 1] - 3)
+    fit = firth(X, y)
+    assert fit.converged
+    assert_allclose(modified_score(fit, X, y), 0, atol=1e-6)
