@@ -9,6 +9,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from tankfit.errors import InputError, TankfitError
@@ -55,9 +56,15 @@ def run(
 
 def _one_blas_thread() -> AbstractContextManager[Any]:
     """Workers then do not fight for cores, and sums are taken in one order everywhere."""
-    from threadpoolctl import threadpool_limits
+    return _thread_pools(len(sys.modules)).limit(limits=1)
 
-    return threadpool_limits(1)
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> Any:
+    """Finding them takes milliseconds, so they are sought again only when more `modules` have been imported."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def _keyed(function: Callable[..., Any], key: Key, *arguments: Any) -> tuple[Key, Any]:

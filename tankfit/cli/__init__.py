@@ -1,5 +1,6 @@
 """The command line. Nothing heavy is imported until a command runs, so help is immediate."""
 
+import atexit
 import gc
 import os
 import sys
@@ -49,10 +50,8 @@ def build_app() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. The exit status is 0 when done, 2 when the input is refused, and 1 otherwise."""
-    if (
-        arguments is None
-    ):  # The process is ours. Imports and plots make objects that Python would scan over and over.
-        gc.set_threshold(50_000)
+    if arguments is None:
+        _own_the_process()
     try:
         with guarded():
             # typer would expand a formula's * on Windows. The reader expands the wildcards of files itself.
@@ -71,6 +70,15 @@ def main(arguments: list[str] | None = None) -> None:
         _fail(
             f"unexpected {type(error).__name__}: {error}\nSet TANKFIT_DEBUG=1 for the details to report.", 1
         )
+
+
+def _own_the_process() -> None:
+    """Settings that a library may not make for its caller."""
+    # Imports and plots make objects that Python would scan over and over, and for a second more as it exits.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    # The matrices are narrow, and --jobs shares out the work. BLAS's own threads would only spin beside it.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 def _fail(message: str, status: int) -> None:

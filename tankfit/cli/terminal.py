@@ -56,11 +56,16 @@ def _show_table(console: rich.console.Console, block: Table) -> None:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Progress]:
-    """A progress callback: a live bar on a terminal, and a line at each quarter in a log."""
+def progress_bar(work: str = "Working") -> Iterator[Progress]:
+    """A progress callback. A terminal shows the `work`'s time so far and a bar for each stage; a log, each quarter."""
     console = rich.console.Console(stderr=True, markup=False, highlight=False)
     tasks: dict[str, rich.progress.TaskID] = {}
-    with rich.progress.Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    columns = (*rich.progress.Progress.get_default_columns(), rich.progress.TimeElapsedColumn())
+    with rich.progress.Progress(
+        *columns, console=console, transient=True, refresh_per_second=4, redirect_stdout=False,
+        disable=not console.is_terminal,
+    ) as bar:  # fmt: skip
+        bar.add_task(work, total=None)
 
         def advance(description: str, done: int, total: int) -> None:
             if description not in tasks:

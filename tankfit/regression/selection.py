@@ -127,6 +127,8 @@ def select(
 
     With `choice_only` the path may end once the deciding criterion is past its least, so only `places` is of use.
     """
+    from tankfit.stats.selection.compiling import announced
+
     if choices.criterion == "cv" and not choices.repeats:
         raise InputError('selection.criterion is "cv", but selection.repeats is 0. Make it 1 or more.')
     groups = [group_of[column.effect] for column in design.columns[1:]]
@@ -134,7 +136,8 @@ def select(
     always = [name for name in choices.always if name in groups]
     problem = path_problem(candidates, groups, choices.penalty, choices.gamma, always)
     until = choices.criterion if choice_only and choices.criterion != "cv" else None
-    path = problem.solve(count=choices.lambdas, ratio=choices.lambda_ratio, until=until)
+    with announced(progress):
+        path = problem.solve(count=choices.lambdas, ratio=choices.lambda_ratio, until=until)
     notes = [path.stopped] if path.stopped else []
     cv = None
     if choices.repeats and not until:

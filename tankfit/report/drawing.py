@@ -40,7 +40,9 @@ class Pictures:
         return self._image(figure, "svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
 
     def png(self, figure: Figure) -> bytes:
-        return self._image(figure, "png", dpi=170, metadata={"Software": None})
+        return self._image(
+            figure, "png", dpi=170, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
+        )
 
     def _image(self, figure: Figure, kind: str, **options: Any) -> bytes:
         if figure not in self._canvases:

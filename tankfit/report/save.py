@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 from tankfit.arguments import checked
 from tankfit.files import guard_inputs, write_together
 from tankfit.report.drawing import Pictures
-from tankfit.report.layout import page_of
+from tankfit.report.layout import Page, page_of
 from tankfit.report.writers.excel import tables_xlsx
 from tankfit.report.writers.html import report_html
 from tankfit.report.writers.results_json import results_json
@@ -30,7 +30,12 @@ def save(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
     ...     [path.name for path in save(fra_multiplier(115, 470, 66, 355), folder)]
     ['report.html', 'tables.xlsx', 'results.json']
     """
-    page, pictures = page_of(result), Pictures(result.provenance.synthetic)
+    return save_page(page_of(result), result, folder)
+
+
+def save_page(page: Page, result: Result, folder: str | os.PathLike[str]) -> list[Path]:
+    """`save`, for a result whose page is at hand."""
+    pictures = Pictures(result.provenance.synthetic)
     contents: dict[str, Attachment] = {
         "report.html": report_html(page, result, pictures),
         # A large workbook is built in temporary files, so it is made where a full disk is caught.

@@ -118,7 +118,7 @@ class Pool:
         if gappy.any() and not gappy[1:].all():
             criterion = "aic" if choices.criterion == "cv" else choices.criterion
             trial = choices.model_copy(update={"repeats": 0, "criterion": criterion})
-            first = self._select(everything, trial, seed, weights, choice_only=True)
+            first = self._select(everything, trial, seed, weights, **options | {"choice_only": True})
             kept = {*first.places, *(p for p in everything[1:] if first.groups[p - 1] in choices.always)}
             offered = [place for place in everything if not gappy[place] or place in kept]
             if offered == everything and trial == choices and options.get("choice_only"):

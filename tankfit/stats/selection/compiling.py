@@ -2,13 +2,43 @@
 
 import os
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from numba import njit
+from numba.core import event
 from numba.core.caching import FunctionCache
+
+from tankfit.parallel import Progress
+
+_COMPILING = "Compiling the solver, once after installation"
+
+
+class _Announcer(event.Listener):
+    def __init__(self, progress: Progress) -> None:
+        self.progress, self.begun = progress, False
+
+    def on_start(self, _: Any) -> None:
+        if not self.begun:
+            self.begun = True
+            self.progress(_COMPILING, 0, 1)
+
+    def on_end(self, _: Any) -> None:
+        """One kernel's end is not the end of them all."""
+
+
+@contextmanager
+def announced(progress: Progress | None) -> Iterator[None]:
+    """Report any compiling within, which takes seconds."""
+    if progress is None:
+        yield
+        return
+    with event.install_listener("numba:compile", announcer := _Announcer(progress)):
+        yield
+    if announcer.begun:
+        progress(_COMPILING, 1, 1)
 
 
 class _OptionalCache(FunctionCache):

@@ -119,7 +119,7 @@ class Solver:
         numbers = np.empty((len(self.coordinates.sizes), 4))
         numbers[:, 0], numbers[:, 1] = shape.inner_lambda, shape.inner_gamma
         numbers[:, 2], numbers[:, 3] = shape.outer_lambda, shape.outer_gamma
-        numbers[0] = 0, 1, 0, 1
+        numbers[0 if strength else slice(None)] = 0, 1, 0, 1  # No penalty.
         return numbers
 
     def largest_lambda(self) -> float:
@@ -143,7 +143,7 @@ class Solver:
     def least_deviance(self) -> float:
         """That of the fit with no penalty, which no λ can beat; 0 if it is not found."""
         free = self.copy()
-        return 2 * self.records * free.loss if free.solve(1e-100, 1e-4) <= 1e-4 else 0.0
+        return 2 * self.records * free.loss if free.solve(0, 1e-4) <= 1e-4 else 0.0
 
     def solve(self, strength: float, tolerance: float) -> float:
         """Move to a stationary point for this λ, and return the KKT residual reached."""
