@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
+from tankfit.data.coding import factorized
+
 COMPONENTS = ("shell", "head", "top", "bottom")
 if TYPE_CHECKING:
     Component = str
@@ -57,14 +59,15 @@ def impact_opportunity(cars_derailed: np.ndarray, position: np.ndarray) -> np.nd
         return np.minimum(MOST_OPPORTUNITY, 1 + np.minimum(place, cars - place + 1))
 
     values = np.where(cars_derailed <= 1, 1.0, factor(cars_derailed, position))
-    for size in np.unique(cars_derailed[np.isnan(values) & ~np.isnan(cars_derailed)]):
-        values[np.isnan(values) & (cars_derailed == size)] = factor(size, np.arange(1, size + 1)).mean()
+    unknown = np.isnan(values) & ~np.isnan(cars_derailed)
+    sizes, places = np.unique(cars_derailed[unknown], return_inverse=True)
+    values[unknown] = np.array([factor(size, np.arange(1, size + 1)).mean() for size in sizes])[places]
     return values
 
 
 def head_protection(head_shield: pd.Series, jacket: pd.Series) -> np.ndarray:
     """TWP-17's classes: a full shield, a half shield with or without a jacket, a jacket alone, or none."""
-    codes, shields = pd.factorize(head_shield)
+    codes, shields = factorized(head_shield)
     none, half, full = (np.append(shields == name, False)[codes] for name in ("none", "half", "full"))
     jacketed, bare = (jacket == 1).to_numpy(), (jacket == 0).to_numpy()
     place = np.select([none & bare, full, half & jacketed, half & bare, none & jacketed], range(5), -1)
@@ -78,8 +81,8 @@ def with_features(frame: pd.DataFrame) -> pd.DataFrame:
         return frame[name].to_numpy(float) if name in frame else np.full(len(frame), np.nan)
 
     def among(name: str, *values: str) -> pd.Series:
-        codes, distinct = pd.factorize(frame[name])
-        return pd.Series(np.append(distinct.isin(values), np.nan)[codes], frame.index)
+        codes, distinct = factorized(frame[name])
+        return pd.Series(np.append(pd.Index(distinct).isin(values), np.nan)[codes], frame.index)
 
     makers = {
         "impact_speed": lambda: impact_speed(

@@ -9,6 +9,7 @@ from tankfit.cpr.model.car_model import CprModel
 from tankfit.cpr.model.component import ComponentModel
 from tankfit.cpr.model.features import source_columns
 from tankfit.cpr.model.standard_cars import average_accident
+from tankfit.data.coding import blanks, factorized
 from tankfit.errors import InputError, listing
 
 #: What a car's description may leave out, when a model asks for it: the model's typical value is used.
@@ -28,7 +29,7 @@ def completed(cars: pd.DataFrame) -> pd.DataFrame:
     cars = cars.copy(deep=False)
 
     def fill(name: str, value: object) -> None:
-        if name not in cars or (blank := cars[name].isna()).all():
+        if name not in cars or (blank := blanks(cars[name])).all():
             cars[name] = value
         elif blank.any():
             cars[name] = cars[name].fillna(value)
@@ -47,9 +48,9 @@ def model_inputs(model: CprModel, cars: pd.DataFrame) -> pd.DataFrame:
     """The columns that the components read, with text as categories, so that it is hashed only once."""
     parts, found = model.components.values(), {}
     for name in dict.fromkeys(name for own in parts for name in own.design.variables if name in cars):
-        found[name] = column = cars[name].array
+        found[name] = cars[name].array
         if cars[name].dtype.kind == "O" and any(name in own.levels for own in parts):
-            codes, distinct = pd.factorize(cars[name].to_numpy() if cars[name].dtype == object else column)
+            codes, distinct = factorized(cars[name])
             found[name] = pd.Categorical.from_codes(codes, pd.Index(np.asarray(distinct), dtype=object))
     return pd.DataFrame(found, pd.RangeIndex(len(cars)), copy=False)
 

@@ -237,18 +237,24 @@ class Scores:
             for name, rise in self._spared.items()
         }
 
-    def gradient(self, figure: Figure = CPR) -> np.ndarray:
-        """A figure's derivatives: a row per car, and a column per row of the model's covariance."""
+    def gradient(self, figure: Figure = CPR, weights: np.ndarray | None = None) -> np.ndarray:
+        """A figure's derivatives: a row per car, and a column per row of the model's covariance.
+
+        With `weights` it is `weights` times that, which is then never written out.
+        """
+
+        def weighted(slope: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+            return matrix * slope[:, None] if weights is None else (weights * slope) @ matrix
 
         def of(one: Scores) -> np.ndarray:
-            found = np.zeros((len(self.cars), len(self._roots[DEPENDENCE])), order="F")
-            slopes = one._by_logit(figure)
-            for name, places in self.model.places.items():
-                np.multiply(
-                    one.wide_matrix(name), slopes[name][:, None], out=found[:, places[0] : places[-1] + 1]
-                )
-            if self.model.joint:
-                found[:, -1] = figures.slope_in_dependence(figure, one.components, self.model.dependence)
+            slopes, model = one._by_logit(figure), self.model
+            rows = len(self.cars if weights is None else weights)
+            found = np.zeros((rows, len(self._roots[DEPENDENCE])), order="F")
+            for name, places in model.places.items():
+                found[:, places[0] : places[-1] + 1] = weighted(slopes[name], one.wide_matrix(name))
+            if model.joint:
+                slope = figures.slope_in_dependence(figure, one.components, model.dependence)
+                found[:, -1:] = weighted(slope, np.ones((len(slope), 1)))
             return found
 
         return self._mean(of)
@@ -262,8 +268,11 @@ class Scores:
 
     def summed_deviations(self, members: sparse.csc_array) -> np.ndarray:
         """The `deviations` of sums of the cars' CPRs. `members` has a row of weights for each sum."""
-        weights = members.toarray() if members.shape[0] <= _FEW_SUMS else members
-        gradients = sum(self.by_blocks(lambda rows, block: weights[:, rows] @ block.gradient()))
+        if members.shape[0] <= _FEW_SUMS:
+            weights = members.toarray()
+            gradients = sum(self.by_blocks(lambda rows, block: block.gradient(CPR, weights[:, rows])))
+        else:
+            gradients = sum(self.by_blocks(lambda rows, block: members[:, rows] @ block.gradient()))
         return gradients @ np.vstack(list(self._roots.values()))
 
     def error(self, figure: Callable[[slice], Figure] = lambda rows: CPR) -> np.ndarray:
@@ -370,9 +379,13 @@ class Scores:
             flags = merged(flags, beyond_data(self.model.component(name), cars), self._has(name))
         return named_flags(flags, len(self.cars))
 
+    @cached_property
+    def extrapolated(self) -> np.ndarray:
+        return self.outside != ""
+
     @property
     def outside_names(self) -> list[str]:
-        return names_in(self.outside)
+        return names_in(self.outside[self.extrapolated])
 
     @property
     def notes(self) -> list[str]:
@@ -380,7 +393,7 @@ class Scores:
         return [
             *self.model.cautions,
             *self.assumptions,
-            *remarks.blind_spots(self.model, names_in(self.unestimated)),
+            *remarks.blind_spots(self.model, names_in(self.unestimated[self.unestimated != ""])),
         ]
 
     @property

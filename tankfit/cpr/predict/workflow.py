@@ -19,6 +19,7 @@ from tankfit.cpr.predict.request.tables import MOST_COMPARED
 from tankfit.cpr.predict.scores import Scores
 from tankfit.cpr.recipe import CprRecipe, Release
 from tankfit.cpr.records.extract import Sources
+from tankfit.data.coding import blanks
 from tankfit.data.recipes import RecipeSource
 from tankfit.errors import InputError, counted, listing
 from tankfit.results import Provenance, Result, announce, concat
@@ -152,8 +153,11 @@ def _answer(
     asked: Request, found: Sorted, model: CprModel, rules: Release, level: float, seed: int, jobs: int | None
 ) -> _Answer:
     cars = found.cars.reset_index(drop=True)
-    sound = cars if found.scored.all() else cars[found.scored].reset_index(drop=True)
-    scores = Scores(model, sound, rules.fra_multiplier, jobs=jobs)
+    sound, full = (
+        (own if found.scored.all() else own[found.scored]).reset_index(drop=True)
+        for own in (cars, found.full)
+    )
+    scores = Scores(model, full, rules.fra_multiplier, recorded=True, jobs=jobs)
     first = Scores(model, sound[:MOST_COMPARED], rules.fra_multiplier)
     frames = {
         "cpr": _with_unscored(tables.cpr_table(scores, rules, level), cars, found),
@@ -164,9 +168,13 @@ def _answer(
     if asked.table:
         frames["fleet"] = tables.fleet_table(scores, found.scored[asked.named :], asked.groups, level)
         frames["problems"] = concat([found.problems.assign(needed=True), found.harmless.assign(needed=False)])
-    varied = [name for name in (*CAR_COLUMNS, "train_speed") if name in cars and sound[name].nunique() > 1]
+    varied = [name for name in (*CAR_COLUMNS, "train_speed") if name in cars and _varies(sound[name])]
     notes = [*found.notes, *scores.notes, *comparison_notes(model, varied, level), *_notes(scores)]
     return _Answer(frames, notes, scores.lading)
+
+
+def _varies(column: pd.Series) -> bool:
+    return column[:MOST_COMPARED].nunique() > 1 or column.nunique() > 1
 
 
 def _with_unscored(table: pd.DataFrame, cars: pd.DataFrame, found: Sorted) -> pd.DataFrame:
@@ -229,12 +237,12 @@ def _by_model(answers: Mapping[str, _Answer]) -> list[str]:
 
 def _notes(scores: Scores) -> list[str]:
     notes = []
-    if count := int((scores.outside != "").sum()):
+    if count := int(scores.extrapolated.sum()):
         notes.append(
             f"{counted(count, 'car')} outside the model's data ({listing(scores.outside_names)}): there the "
             "CPR is an extrapolation, and its interval does not allow for that."
         )
-    if "car_class" not in scores.cars or scores.cars["car_class"].isna().any():
+    if "car_class" not in scores.cars or blanks(scores.cars["car_class"]).any():
         notes.append("A car with no car_class loses quantities as a non-pressure car does.")
     if any(cell.gallons is None for cell in scores.model.losses):
         notes.append(

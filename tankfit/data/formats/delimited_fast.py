@@ -13,7 +13,7 @@ import pandas as pd
 #: In these, a byte that looks like a separator, a quotation mark or a line break always is one.
 _ENCODINGS = {"ascii", "utf-8", "utf-8-sig", "cp1252", "iso8859-1"}
 _QUOTE, _CR, _LF = b'"\r\n'
-_ROWS_AT_ONCE = 16_384
+_ROWS_AT_ONCE, _BYTES_AT_ONCE = 16_384, 1 << 18
 #: Cells are compared as integers, of this many bytes each, unless one is longer than the longest.
 _WORD, _LONGEST = 8, 40
 _MASKS = np.array([256**size - 1 for size in range(_WORD + 1)], "<u8")
@@ -35,7 +35,7 @@ class Delimited:
         if encoding not in _ENCODINGS or self.separator not in ",;|\t":
             return None
         content = self.content.removeprefix(codecs.BOM_UTF8 if encoding == "utf-8-sig" else b"")
-        content += (b"" if content.endswith(b"\n") else b"\n") + b" " * _LONGEST
+        content += b"" if content.endswith(b"\n") else b"\n"
         data = np.frombuffer(content, np.uint8)
         if (found := _outline(data, ord(self.separator))) is None or len(found[0]) < header + 2:
             return None
@@ -45,10 +45,13 @@ class Delimited:
             edges = _edges(data, ends[first : first + _ROWS_AT_ONCE + 1], quotes, ord(self.separator), width)
             if edges is None:
                 return None
+            # A cell is read in whole words, which may reach past the file's end.
+            block = content[(start := edges[0, 0]) : edges[-1, -1]] + b" " * (_LONGEST + 1)
+            edges -= start
             try:
                 for place, own in pieces.items():
                     own.append(
-                        _cells(content, edges[place] + 1, edges[place + 1], encoding.removesuffix("-sig"))
+                        _cells(block, edges[place] + 1, edges[place + 1], encoding.removesuffix("-sig"))
                     )
             except UnicodeError:
                 return None
@@ -58,7 +61,8 @@ class Delimited:
 
 def _outline(data: np.ndarray, separator: int) -> tuple[np.ndarray, np.ndarray] | None:
     """The places of the rows' ends and of the quotation marks, if each mark borders a cell or another mark."""
-    marks = np.flatnonzero((data <= _CR) | (data == _QUOTE))
+    parts = ((start, data[start : start + _BYTES_AT_ONCE]) for start in range(0, len(data), _BYTES_AT_ONCE))
+    marks = np.concatenate([start + np.flatnonzero((own <= _CR) | (own == _QUOTE)) for start, own in parts])
     kinds = data[marks]
     quoted = np.logical_xor.accumulate(kinds == _QUOTE)
     quotes = marks[kinds == _QUOTE]

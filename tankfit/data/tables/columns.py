@@ -11,6 +11,7 @@ import pandas as pd
 
 from tankfit.data import cells
 from tankfit.data.cells import CellError
+from tankfit.data.coding import factorized
 from tankfit.data.recipes import Recipe
 from tankfit.data.tables import dates
 from tankfit.data.tables.distinct import Distinct, entry
@@ -75,21 +76,6 @@ def parse_column(
         notes,
         column.unit,
     )
-
-
-def factorized(raw: pd.Series) -> tuple[np.ndarray, Any]:
-    """Each cell's place among the distinct cells, or -1 if it is missing; and those, in their order of appearance."""
-    if isinstance(coded := raw.array, pd.Categorical) and len(coded):
-        # A text file's columns come so already: each new code is one more than the highest before it.
-        highest = np.maximum.accumulate(coded.codes)
-        if highest[0] <= 0 and highest[-1] == len(coded.categories) - 1 and (np.diff(highest) <= 1).all():
-            return coded.codes.astype(np.intp), coded.categories
-    try:
-        if raw.dtype == object or (isinstance(raw.dtype, np.dtype) and raw.dtype.kind in "iuf"):
-            return pd.factorize(raw.to_numpy(), size_hint=512)  # A small hash table stays in the cache.
-        return pd.factorize(raw)
-    except TypeError:  # A DataFrame's cells may be lists.
-        return pd.factorize(raw.map(cells.text).to_numpy(object))
 
 
 def _values(column: Distinct, unit: str) -> np.ndarray:

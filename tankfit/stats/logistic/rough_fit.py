@@ -95,11 +95,11 @@ class _Weighted:
     def information(self, weights: np.ndarray) -> np.ndarray:
         """The rows are weighted in place, by the change in their weights: a second copy would not fit the cache."""
         spread = np.sqrt(np.maximum(weights, 1e-20, dtype=np.float32))
-        change, self._spread, total = spread / self._spread, spread, np.float64(0)
+        change, self._spread, total = spread / self._spread, spread, np.zeros((len(self._blocks[0]),) * 2)
         for rows, own in zip(self._rows, self._blocks, strict=True):
             own *= change[rows]
-            total = total + own @ own.T
-        return np.asarray(total, float)
+            total += own @ own.T
+        return total
 
     def leverages(self, root: np.ndarray) -> np.ndarray:
         solved = (root.astype(np.float32) @ own for own in self._blocks)

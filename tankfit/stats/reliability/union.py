@@ -13,10 +13,12 @@ from tankfit import parallel
 Rule = tuple[list[np.ndarray], np.ndarray]
 #: Gauss–Hermite nodes for those events, where the first far outweighs them, and where it dominates.
 _FEW_NODES, _NODES = (5, 3, 2), (9, 4, 2)
+#: A lesser event with a long tail makes a step, on which evenly spaced nodes do better: their range, and the counts.
+_EVEN_RANGE, _EVEN_NODES = (-3.4, 3.6), (13, 5, 2)
 #: Elsewhere, a lattice rule: its number of points and its generator.
 _LATTICE = (389, (1, 144, 119))
 #: The cases in a thread's task, and the nodes times cases that stay in a core's cache.
-_CASES, _CELLS = 32_768, 60_000
+_CASES, _CELLS = 32_768, 250_000
 #: Newton's method ends with a step from this near the target, on the normal scale, and this short in the logit.
 _NEAR, _SHORT = 0.05, 0.015
 _MOST_STEPS = 25
@@ -50,14 +52,20 @@ def _limits(logits: np.ndarray, errors: np.ndarray, z: float, factor: float) -> 
     order = np.argsort(-widths, axis=0) * logits.shape[1] + np.arange(logits.shape[1])
     centres, spreads, widths = (side.astype(np.float32).take(order) for side in (centres, spreads, widths))
     # A lesser event that is both wide and skewed has a long tail, which a few nodes would miss.
-    hard = (widths[1:] * spreads[1:] * [[0.7], [1], [1.5]]).max(axis=0) > 0.25 * widths[0]
+    tails = (widths[1:] * spreads[1:] * [[0.7], [1], [1.5]]).max(axis=0)
+    hard, hardest = tails > 0.25 * widths[0], tails > 0.5 * widths[0]
     lows = expit(centres - z * spreads)
     slopes = lows * (1 - lows) * spreads
     # Fewer serve at the usual levels, if the first event outweighs the others even at its lower limit.
     easy = (widths[1] < 4.7 * slopes[0]) & ((widths[1:] * spreads[1:]).max(axis=0) < slopes[0])
-    easy &= ~hard & (factor <= 1) & (1.5 < z < 2)
+    usual = factor <= 1 and 1.5 < z < 2
+    easy &= ~hard & usual
+    even = hard & ~hardest & usual
     limits = np.empty((2, logits.shape[1]))
-    rules = (easy, _gauss_hermite(_FEW_NODES)), (~easy & ~hard, _gauss_hermite(_NODES)), (hard, _lattice())
+    rules, three = [(hard & ~even, _lattice())], widths[3] < 1e-9 * widths[0]
+    for chosen, counts in ((easy, _FEW_NODES), (~easy & ~hard, _NODES), (even, _EVEN_NODES)):
+        evenly = counts == _EVEN_NODES
+        rules += [(chosen & ~three, _grid(counts, evenly)), (chosen & three, _grid((*counts[:2], 1), evenly))]
     for chosen, rule in rules:
         if len(cases := np.flatnonzero(chosen)):
             limits[:, cases] = _percentiles(centres.take(cases, 1), spreads.take(cases, 1), rule, z, factor)
@@ -69,8 +77,12 @@ def _limits(logits: np.ndarray, errors: np.ndarray, z: float, factor: float) -> 
 
 
 @cache
-def _gauss_hermite(counts: tuple[int, ...]) -> Rule:
-    nodes, weights = zip(*(hermegauss(count) for count in counts), strict=True)
+def _grid(counts: tuple[int, ...], evenly: bool) -> Rule:
+    """Gauss–Hermite nodes, but for the first event's if they are spaced `evenly`."""
+    each = [hermegauss(count) for count in counts]
+    if evenly:
+        each[0] = (spaced := np.linspace(*_EVEN_RANGE, counts[0])), np.exp(-(spaced**2) / 2)
+    nodes, weights = zip(*each, strict=True)
     products = np.einsum("i,j,k->ijk", *weights).ravel()
     return [own.astype(np.float32) for own in np.ix_(*nodes)], (products / products.sum()).astype(np.float32)
 

@@ -9,7 +9,7 @@ from tankfit.cpr.model.standard_cars import ACCIDENT_COLUMNS, CAR_COLUMNS
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.cpr.records.extract import Sources
 from tankfit.data import cells
-from tankfit.data.tables.columns import factorized
+from tankfit.data.coding import factorized
 from tankfit.data.tables.reader import read_headings, read_tables
 from tankfit.data.tables.schema import Schema
 from tankfit.data.tables.table import Table
@@ -46,7 +46,9 @@ def file_columns(
             return pd.DataFrame(index=rows), [*notes, f"The file's own columns are not kept. {error}"]
     frame, from_files = frame.reindex(rows), all(origin.path for origin in table.origins)
     return pd.DataFrame(
-        {heading: _typed(frame[heading], from_files) for heading in kept if heading in frame}, rows
+        {heading: _typed(frame[heading], from_files) for heading in kept if heading in frame},
+        rows,
+        copy=False,
     ), notes
 
 

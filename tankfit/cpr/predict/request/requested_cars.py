@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tankfit.cpr.model.car_model import CprModel
+from tankfit.cpr.model.features import with_features
 from tankfit.cpr.model.own_columns import factors_as_text, with_own_columns
 from tankfit.cpr.model.standard_cars import (
     ACCIDENT_COLUMNS,
@@ -17,6 +18,7 @@ from tankfit.cpr.model.standard_cars import (
     named_car,
     standard_cars,
 )
+from tankfit.cpr.predict.conditions import completed
 from tankfit.cpr.predict.request import unscorable
 from tankfit.cpr.predict.request.file_columns import file_columns, groups
 from tankfit.cpr.predict.request.settings import idle_settings, parsed_settings
@@ -59,6 +61,8 @@ class Sorted:
     """A request's cars as one model takes them: which it can score, and why not the others."""
 
     cars: pd.DataFrame
+    #: The same, with the standard conditions and the derived variables.
+    full: pd.DataFrame
     scored: np.ndarray
     problems: pd.DataFrame
     #: The cells that could not be read, but that no CPR depends on.
@@ -138,7 +142,8 @@ def sorted_for(asked: Request, model: CprModel, recipe: CprRecipe, strict: bool)
             hint = f"The model needs each car's {heading}. Give it with --set {name}=VALUE."
             raise InputError(asked.table.absent(name) if asked.table else hint)
     unread = asked.table.problems if asked.table else _NO_PROBLEMS
-    problems = unscorable.faults(cars, unread, model, recipe)
+    full = with_features(completed(cars))
+    problems = unscorable.faults(cars, full, unread, model, recipe)
     scored = ~cars.index.isin(pd.MultiIndex.from_frame(problems[["file", "row"]]))
     if not scored[: asked.named].all():
         raise InputError(f"{problems['column'][0]} {problems['reason'][0]}")
@@ -156,7 +161,7 @@ def sorted_for(asked: Request, model: CprModel, recipe: CprRecipe, strict: bool)
         notes.append(
             f"{counted(len(idle), 'cell')} with a fault that no CPR depends on. The first: {_first(idle)}"
         )
-    return Sorted(cars, scored, problems, idle, (*notes, *idle_settings(asked.settings, model, cars)))
+    return Sorted(cars, full, scored, problems, idle, (*notes, *idle_settings(asked.settings, model, cars)))
 
 
 def given_cars(

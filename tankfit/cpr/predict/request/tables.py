@@ -34,7 +34,7 @@ def cpr_table(scores: Scores, rules: Release, level: float) -> pd.DataFrame:
             "cpr_without_multiplier": (
                 scores if scores.multiplier == 1 else Scores(scores.model, cars, jobs=scores.jobs)
             ).cpr.copy(),
-            "extrapolated": scores.outside != "",
+            "extrapolated": scores.extrapolated,
             "outside": scores.outside,
             **{name: cars[name] for name in (*ACCIDENT_COLUMNS, *CAR_COLUMNS) if name in cars},
             **limits,
@@ -102,7 +102,7 @@ def curves(scores: Scores, level: float) -> pd.DataFrame:
         varied = Scores(scores.model, cars, scores.multiplier)
         lower, upper = varied.interval(level)
         found = {"variable": variable, "value": values, "cpr": varied.cpr, "lower": lower, "upper": upper}
-        parts.append(cars[["car"]].assign(row=places + 1, **found, extrapolated=varied.outside != ""))
+        parts.append(cars[["car"]].assign(row=places + 1, **found, extrapolated=varied.extrapolated))
     return concat(parts)
 
 
@@ -119,7 +119,7 @@ def fleet_table(scores: Scores, scored: np.ndarray, groups: pd.Series | None, le
     found = np.full((3, len(labels)), np.nan)
     found[:, np.flatnonzero(cars)] = group_means(scores, members[np.flatnonzero(cars)].tocsc(), level)
     means = dict(zip(("cpr", "lower", "upper"), found, strict=True))
-    beyond = (members @ (scores.outside != "")).astype(int)
+    beyond = (members @ scores.extrapolated).astype(int)
     return pd.DataFrame(
         {"group": labels, "cars": cars, **means, "unscored": unscored, "extrapolated": beyond}
     )

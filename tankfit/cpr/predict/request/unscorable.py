@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from tankfit.cpr.model.car_model import CprModel
-from tankfit.cpr.model.features import DERIVED, source_columns, with_features
+from tankfit.cpr.model.features import DERIVED, source_columns
 from tankfit.cpr.model.standard_cars import CAR_COLUMNS
 from tankfit.cpr.predict.conditions import OPTIONAL, completed
 from tankfit.cpr.predict.extrapolation import unseen
 from tankfit.cpr.predict.request.settings import columns_used
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.data import cells
+from tankfit.data.coding import blanks
 from tankfit.errors import listing
 from tankfit.results import concat
 
@@ -46,10 +47,15 @@ def matters(unread: pd.DataFrame, model: CprModel) -> pd.Series:
     return unread["column"].isin({*_ALWAYS, *_STEELS, *columns_used(model)})
 
 
-def faults(cars: pd.DataFrame, unread: pd.DataFrame, model: CprModel, recipe: CprRecipe) -> pd.DataFrame:
-    """The faults of `cars`, which is indexed by file and row. `unread` lists its cells that could not be read."""
+def faults(
+    cars: pd.DataFrame, full: pd.DataFrame, unread: pd.DataFrame, model: CprModel, recipe: CprRecipe
+) -> pd.DataFrame:
+    """The faults of `cars`, which is indexed by file and row. `unread` lists its cells that could not be read.
+
+    `full` is the same cars as they would be scored, with the standard conditions and the derived variables.
+    """
     found = [unread[matters(unread, model)]]
-    for column, rows, rest in _checks(cars, model, recipe):
+    for column, rows, rest in _checks(cars, full, model, recipe):
         if rows.any():
             values = cars.loc[rows, column].map(cells.text).to_numpy(object)
             reasons = [f"is {value or 'blank'}{rest}" for value in values]
@@ -66,14 +72,13 @@ def faults(cars: pd.DataFrame, unread: pd.DataFrame, model: CprModel, recipe: Cp
     return problems.iloc[np.argsort(order, kind="stable")][PROBLEM_COLUMNS].reset_index(drop=True)
 
 
-def _checks(cars: pd.DataFrame, model: CprModel, recipe: CprRecipe) -> Iterator[Fault]:
+def _checks(cars: pd.DataFrame, full: pd.DataFrame, model: CprModel, recipe: CprRecipe) -> Iterator[Fault]:
     needed = needed_columns(model)
-    blank = cars[needed].isna()
+    blank = pd.DataFrame({name: blanks(cars[name]) for name in needed}, cars.index)
     bare = blank[[name for name in needed if name in CAR_COLUMNS]].all(axis=1)
     yield "car", bare, ", which is not a named car, and its row does not describe one."
     for name in needed:
         yield name, blank[name] & ~bare, ". The model needs it."
-    full = with_features(completed(cars))
     allowed = dict.fromkeys(_STEELS, recipe.include.steels)
     for name, levels in (item for own in model.components.values() for item in own.levels.items()):
         allowed[name] = [level for level in allowed.get(name, levels) if level in levels]
