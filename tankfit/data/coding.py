@@ -25,6 +25,13 @@ def factorized(raw: pd.Series) -> tuple[np.ndarray, Any]:
         return pd.factorize(raw.map(cells.text).to_numpy(object))
 
 
+def counts_of(codes: np.ndarray, size: int) -> np.ndarray:
+    """The rows that have each code from 0."""
+    if size <= 2:  # Tallying is slowest where one code follows another like it.
+        return np.array([np.count_nonzero(codes == code) for code in range(size)], int)
+    return np.bincount(codes + 1, minlength=size + 1)[1:]
+
+
 def blanks(column: pd.Series) -> np.ndarray:
     """`isna`, which is slow on a long column of text."""
     return factorized(column)[0] < 0 if column.dtype == object else column.isna().to_numpy()

@@ -8,6 +8,7 @@ import pandas as pd
 from tankfit.cpr.model import terms
 from tankfit.cpr.model.car_model import CprModel
 from tankfit.cpr.model.component import ComponentModel
+from tankfit.data.coding import factorized
 
 Flags = dict[str, np.ndarray]
 
@@ -28,9 +29,8 @@ def beyond_data(own: ComponentModel, cars: pd.DataFrame) -> Flags:
 
 def unseen(column: pd.Series, levels: Collection[str]) -> np.ndarray:
     """Which cells are neither blank nor one of `levels`."""
-    other = ~column.isin(levels).to_numpy()
-    other[other] = pd.notna(column.array[other])
-    return other
+    codes, distinct = factorized(column)
+    return np.append(~pd.Index(distinct).isin(levels), False).take(codes)
 
 
 def resting_on_unestimated(model: CprModel, name: str, matrices: Iterable[np.ndarray]) -> Flags:

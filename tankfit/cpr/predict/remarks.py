@@ -8,6 +8,7 @@ from tankfit.cpr.model.car_model import CprModel
 from tankfit.cpr.model.features import source_columns
 from tankfit.cpr.model.standard_cars import CAR_COLUMNS
 from tankfit.cpr.predict.conditions import component_inputs, lading_label
+from tankfit.data.coding import factorized
 from tankfit.errors import listing
 
 
@@ -26,8 +27,8 @@ def blind_spots(model: CprModel, unestimated: list[str]) -> list[str]:
 
 
 def lading_of(model: CprModel, cars: pd.DataFrame) -> str:
-    given = cars.get("lading_group", pd.Series()).dropna().unique()
-    if len(given) > 1 or (len(given) and cars["lading_group"].hasnans):
+    codes, given = factorized(cars.get("lading_group", pd.Series()))
+    if len(given) > 1 or (len(given) and (codes < 0).any()):
         return f"each car's own lading group, or where it has none {lading_label(model)}"
     return lading_label(model, *given)
 

@@ -30,7 +30,7 @@ from tankfit.errors import InputError
 from tankfit.stats.reliability import frank
 from tankfit.stats.reliability.union import union_interval
 
-_BLOCK = 32_768
+_BLOCK = 65_536
 #: Up to this many sums, dense weights are quicker than sparse ones.
 _FEW_SUMS = 4
 Found = TypeVar("Found")
@@ -85,7 +85,7 @@ class Scores:
         return Scores(self.model, cars.iloc[rows], self.multiplier, factors=factors, recorded=True)
 
     def blocks(self) -> Iterator[tuple[slice, "Scores"]]:
-        """A few thousand cars at a time, which bounds the memory of anything that is per car and per term."""
+        """A block of cars at a time, which bounds the memory of anything that is per car and per term."""
         if len(self.cars) <= _BLOCK:
             yield slice(None), self
             return

@@ -33,7 +33,7 @@ def delimited_rows(
     line = re.match(rb"[^\r\n]*", content[: limits.LINE_BYTES + 1])
     limits.enforce(len(line[0]) if line else 0, limits.LINE_BYTES, name, "bytes a line", "Save it as CSV.")
     if len(content) > limits.ROWS:
-        lines = max(content.count(b"\n"), content.count(b"\r"))
+        lines = max(content.count(b"\n"), content.count(b"\r") if b"\r" in content else 0)
         limits.enforce(lines - 1, limits.ROWS, name, "rows", "Split it, or keep only the rows needed.")
     first = start.partition("\n")[0].strip().strip('"')
     declared = first[4] if first.lower().startswith("sep=") and len(first) == 5 else None

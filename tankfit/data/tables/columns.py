@@ -11,7 +11,7 @@ import pandas as pd
 
 from tankfit.data import cells
 from tankfit.data.cells import CellError
-from tankfit.data.coding import factorized
+from tankfit.data.coding import counts_of, factorized
 from tankfit.data.recipes import Recipe
 from tankfit.data.tables import dates
 from tankfit.data.tables.distinct import Distinct, entry
@@ -55,8 +55,7 @@ def parse_column(
         raw = raw.astype(object).where(raw.notna(), "")
     codes, found = factorized(raw)
     distinct = np.asarray(found, dtype=None if found.dtype.kind in "iufb" else object)
-    counts = np.bincount(codes + 1, minlength=len(distinct) + 1)[1:]
-    column = Distinct(distinct, counts, field, recipe, decimal, is_sheet)
+    column = Distinct(distinct, counts_of(codes, len(distinct)), field, recipe, decimal, is_sheet)
     column.cells = _recoded(_labelled(column, labels) if labels else distinct, field, recipe)
     values = _values(column, entry(recipe.units, field, unit).lower())
     faults, notes = column.faults, (*column.notes, *_doubts(column, values))

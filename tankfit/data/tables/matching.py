@@ -203,7 +203,8 @@ def _parsed(
         ]
         faults.append(pd.DataFrame(named, columns=["row", "column", "value", "reason"]))
     problems = concat(faults).sort_values("row", kind="stable")
-    return pd.DataFrame(values, raw.frame.index), problems, notes
+    # A copy would join the columns in one array, without which pandas complains of a wide table.
+    return pd.DataFrame(values, raw.frame.index, copy=len(values) > 60), problems, notes
 
 
 def _shared_out(values: pd.Series, heading: str, runs: list[range]) -> list[Fault]:

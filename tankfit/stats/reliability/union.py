@@ -17,8 +17,8 @@ _FEW_NODES, _NODES = (5, 3, 2), (9, 4, 2)
 _EVEN_RANGE, _EVEN_NODES = (-3.4, 3.6), (13, 5, 2)
 #: Elsewhere, a lattice rule: its number of points and its generator.
 _LATTICE = (389, (1, 144, 119))
-#: The cases in a thread's task, and the nodes times cases that stay in a core's cache.
-_CASES, _CELLS = 32_768, 250_000
+#: The cases in a thread's task, and the nodes times cases taken at once. With fewer, threads wait on one another.
+_CASES, _CELLS = 65_536, 250_000
 #: Newton's method ends with a step from this near the target, on the normal scale, and this short in the logit.
 _NEAR, _SHORT = 0.05, 0.015
 _MOST_STEPS = 25

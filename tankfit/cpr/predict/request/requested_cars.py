@@ -261,6 +261,7 @@ def _assumed(frame: pd.DataFrame, unread: pd.DataFrame, values: Mapping[str, Any
     standard = {name: f"{value:g}" for name, value in average_accident().items()} | {"position": "the middle"}
     for name in (name for name in ACCIDENT_COLUMNS if name in frame and name not in values):
         faulty = unread[unread["column"].isin([name, "the row"])]
-        if blank := int(frame[name].drop(pd.MultiIndex.from_frame(faulty[["file", "row"]])).isna().sum()):
+        blanks = frame.index[frame[name].isna()]
+        if blank := int((~blanks.isin(pd.MultiIndex.from_frame(faulty[["file", "row"]]))).sum()):
             notes.append(f"{name} is blank in {counted(blank, 'row')}, and is taken as {standard[name]}.")
     return notes
