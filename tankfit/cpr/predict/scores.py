@@ -6,7 +6,6 @@ from typing import TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from scipy.linalg import block_diag
 from scipy.special import expit, logit, ndtri
 
@@ -31,8 +30,6 @@ from tankfit.stats.reliability import frank
 from tankfit.stats.reliability.union import union_interval
 
 _BLOCK = 65_536
-#: Up to this many sums, dense weights are quicker than sparse ones.
-_FEW_SUMS = 4
 Found = TypeVar("Found")
 
 
@@ -79,6 +76,8 @@ class Scores:
         self.factors = factors or {}
         self.jobs = jobs
         self.cars = cars if recorded else with_features(completed(cars))
+        #: A block, which is short-lived, keeps its design matrices.
+        self._kept: dict[str, np.ndarray] | None = None
 
     def _of(self, cars: pd.DataFrame, rows: slice = slice(None)) -> "Scores":
         factors = {name: values[rows] for name, values in self.factors.items()}
@@ -92,7 +91,7 @@ class Scores:
         for start in range(0, len(self.cars), _BLOCK):
             block = self._of(self.cars, rows := slice(start, start + _BLOCK))
             # What is known of all the cars is not worked out again.
-            block._inputs = self._inputs.iloc[rows]
+            block._inputs, block._kept = self._inputs.iloc[rows], {}
             if "_linear" in vars(self):
                 block._linear = self._linear.of(rows)
             yield rows, block
@@ -138,9 +137,12 @@ class Scores:
 
     def wide_matrix(self, component: str) -> np.ndarray:
         """The design matrix, and then a column for each open term."""
+        if self._kept and component in self._kept:
+            return self._kept[component]
         matrix = self.matrix(component)
         opened = self.model.joint.open_terms.get(component) if self.model.joint else None
-        return np.c_[matrix, opened.residuals(self.cars, matrix)] if opened else matrix
+        wide = np.c_[matrix, opened.residuals(self.cars, matrix)] if opened else matrix
+        return wide if self._kept is None else self._kept.setdefault(component, wide)
 
     @cached_property
     def _roots(self) -> dict[str, np.ndarray]:
@@ -264,16 +266,12 @@ class Scores:
 
         The length of a row is the figure's standard error, and that of a weighted sum of rows is the sum's.
         """
-        return self.gradient(figure) @ np.vstack(list(self._roots.values()))
+        return self.gradient(figure) @ self.root
 
-    def summed_deviations(self, members: sparse.csc_array) -> np.ndarray:
-        """The `deviations` of sums of the cars' CPRs. `members` has a row of weights for each sum."""
-        if members.shape[0] <= _FEW_SUMS:
-            weights = members.toarray()
-            gradients = sum(self.by_blocks(lambda rows, block: block.gradient(CPR, weights[:, rows])))
-        else:
-            gradients = sum(self.by_blocks(lambda rows, block: members[:, rows] @ block.gradient()))
-        return gradients @ np.vstack(list(self._roots.values()))
+    @property
+    def root(self) -> np.ndarray:
+        """A root of the model's covariance."""
+        return np.vstack(list(self._roots.values()))
 
     def error(self, figure: Callable[[slice], Figure] = lambda rows: CPR) -> np.ndarray:
         """The standard error of a figure, which is asked for by blocks of cars."""

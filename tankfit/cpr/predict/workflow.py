@@ -14,6 +14,7 @@ from tankfit.cpr.model.standard_cars import CAR_COLUMNS
 from tankfit.cpr.predict import figures
 from tankfit.cpr.predict.design_effects import comparison_notes
 from tankfit.cpr.predict.request import tables
+from tankfit.cpr.predict.request.fleet_means import FleetMeans
 from tankfit.cpr.predict.request.requested_cars import Request, Sorted, request, sorted_for
 from tankfit.cpr.predict.request.tables import MOST_COMPARED
 from tankfit.cpr.predict.scores import Scores
@@ -159,14 +160,15 @@ def _answer(
     )
     scores = Scores(model, full, rules.fra_multiplier, recorded=True, jobs=jobs)
     first = Scores(model, sound[:MOST_COMPARED], rules.fra_multiplier)
+    fleet = FleetMeans(scores, found.scored[asked.named :], asked.groups) if asked.table else None
     frames = {
-        "cpr": _with_unscored(tables.cpr_table(scores, rules, level), cars, found),
+        "cpr": _with_unscored(tables.cpr_table(scores, rules, level, fleet), cars, found),
         "components": tables.component_table(first, level),
         "comparison": tables.comparison(first, level, seed),
         "curves": tables.curves(scores, level),
     }
-    if asked.table:
-        frames["fleet"] = tables.fleet_table(scores, found.scored[asked.named :], asked.groups, level)
+    if fleet:
+        frames["fleet"] = fleet.table(level)
         frames["problems"] = concat([found.problems.assign(needed=True), found.harmless.assign(needed=False)])
     varied = [name for name in (*CAR_COLUMNS, "train_speed") if name in cars and _varies(sound[name])]
     notes = [*found.notes, *scores.notes, *comparison_notes(model, varied, level), *_notes(scores)]

@@ -2,12 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from tankfit.cpr.model.standard_cars import ACCIDENT_COLUMNS, CAR_COLUMNS
 from tankfit.cpr.predict.quantities import Quantities
-from tankfit.cpr.predict.request.file_columns import ALL
-from tankfit.cpr.predict.request.fleet_means import group_means
+from tankfit.cpr.predict.request.fleet_means import FleetMeans
 from tankfit.cpr.predict.scores import Scores
 from tankfit.cpr.recipe import Release
 from tankfit.results import concat
@@ -19,21 +17,24 @@ _SPEEDS = np.arange(0, 61, 2.0)
 _THICKNESSES = np.arange(14, 33) / 32
 
 
-def cpr_table(scores: Scores, rules: Release, level: float) -> pd.DataFrame:
-    cars, cpr = scores.cars, scores.cpr  # The blocks start from the logits that this works out.
-    parts = scores.by_blocks(lambda _, block: _figures(block, rules, level))
-    values, limits = (
-        {name: np.concatenate([one.pop(name) for one in own]) for name in list(own[0])}
-        for own in zip(*parts, strict=True)
-    )
+def cpr_table(scores: Scores, rules: Release, level: float, fleet: FleetMeans | None = None) -> pd.DataFrame:
+    """The cars are passed over once, a block at a time, and each block is added to `fleet` on the way."""
+    cars = scores.cars
+    values: dict[str, np.ndarray] = {}
+    limits: dict[str, np.ndarray] = {}
+
+    def fill(rows: slice, block: Scores) -> None:
+        for columns, found in zip((values, limits), _figures(block, rules, level), strict=True):
+            for name, own in found.items():
+                columns.setdefault(name, np.empty(len(cars), own.dtype))[rows] = own
+        if fleet:
+            fleet.add(rows, block)
+
+    scores.by_blocks(fill)
     return pd.DataFrame(
         {
             "car": cars["car"],
-            "cpr": cpr,
             **values,
-            "cpr_without_multiplier": (
-                scores if scores.multiplier == 1 else Scores(scores.model, cars, jobs=scores.jobs)
-            ).cpr.copy(),
             "extrapolated": scores.extrapolated,
             "outside": scores.outside,
             **{name: cars[name] for name in (*ACCIDENT_COLUMNS, *CAR_COLUMNS) if name in cars},
@@ -48,18 +49,22 @@ def cpr_table(scores: Scores, rules: Release, level: float) -> pd.DataFrame:
 def _figures(
     scores: Scores, rules: Release, level: float
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """The columns that follow the CPR, and those that follow the car's description."""
+    """The columns that follow the car's name, and those that follow the car's description."""
     exclusive, quantities = scores.exclusive(), Quantities(scores, rules, level)
     amounts = {f"cpr_over_{gallons:.10g}": quantities.over(gallons) for gallons in rules.gallons}
     amounts["eqr"] = quantities.expected(exclusive)
     lower, upper = scores.interval(level)
     values = {
+        "cpr": scores.cpr,
         "lower": lower,
         "upper": upper,
         **{name: own[0] for name, own in amounts.items() if name != "eqr"},
         **scores.components,
         **{name if name == "multiple" else f"{name}_only": own for name, own in exclusive.items()},
         "eqr": amounts["eqr"][0],
+        "cpr_without_multiplier": (
+            scores if scores.multiplier == 1 else Scores(scores.model, scores.cars)
+        ).cpr,
     }
     limits = {
         f"{name}_{side}": limit
@@ -104,22 +109,3 @@ def curves(scores: Scores, level: float) -> pd.DataFrame:
         found = {"variable": variable, "value": values, "cpr": varied.cpr, "lower": lower, "upper": upper}
         parts.append(cars[["car"]].assign(row=places + 1, **found, extrapolated=varied.extrapolated))
     return concat(parts)
-
-
-def fleet_table(scores: Scores, scored: np.ndarray, groups: pd.Series | None, level: float) -> pd.DataFrame:
-    """The mean CPR of a table's cars, and of each group. Those that are `scored` are the last of `scores`."""
-    labels = [ALL, *([] if groups is None else groups.cat.categories)]
-    belongs = [np.zeros(len(scored), int), *([] if groups is None else [1 + groups.cat.codes.to_numpy(int)])]
-    cars, unscored = (
-        sum(np.bincount(own[rows], minlength=len(labels)) for own in belongs) for rows in (scored, ~scored)
-    )
-    rows = np.concatenate([own[scored] for own in belongs])
-    places = np.tile(np.arange(len(scores.cars) - scored.sum(), len(scores.cars)), len(belongs))
-    members = sparse.csr_array((np.ones(len(rows)), (rows, places)), (len(labels), len(scores.cars)))
-    found = np.full((3, len(labels)), np.nan)
-    found[:, np.flatnonzero(cars)] = group_means(scores, members[np.flatnonzero(cars)].tocsc(), level)
-    means = dict(zip(("cpr", "lower", "upper"), found, strict=True))
-    beyond = (members @ scores.extrapolated).astype(int)
-    return pd.DataFrame(
-        {"group": labels, "cars": cars, **means, "unscored": unscored, "extrapolated": beyond}
-    )
