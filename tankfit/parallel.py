@@ -7,8 +7,9 @@ import tempfile
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, nullcontext, suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextvars import ContextVar
 from functools import lru_cache
 from typing import Any, TypeVar
 
@@ -22,6 +23,7 @@ Progress = Callable[[str, int, int], None]
 _MOST_ON_WINDOWS = 60
 #: Workers share large arrays through temporary files only if this many bytes are free. Otherwise they get copies.
 _ROOM_TO_SHARE = 2 << 30
+_LENT: ContextVar[int | None] = ContextVar("jobs", default=1)
 
 
 def run(
@@ -52,6 +54,24 @@ def run(
         yield pair
         if progress:
             progress(description, done, len(tasks))
+
+
+@contextmanager
+def lending(jobs: int | None) -> Iterator[None]:
+    """Let `each` use this many cores, in code that is too deep to be handed a `jobs`."""
+    token = _LENT.set(jobs)
+    try:
+        yield
+    finally:
+        _LENT.reset(token)
+
+
+def each(function: Callable[[Key], Any], items: Sequence[Key]) -> list[Any]:
+    """What a function gives for each item, in their order: by threads if a caller is `lending` cores."""
+    if (jobs := _LENT.get()) == 1 or len(items) < 2:
+        return [function(item) for item in items]
+    found = dict(run(function, {place: (item,) for place, item in enumerate(items)}, jobs=jobs, threads=True))
+    return [found[place] for place in range(len(items))]
 
 
 def _one_blas_thread() -> AbstractContextManager[Any]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tankfit import parallel
 from tankfit.arguments import checked
 from tankfit.cpr.model.car_model import CprModel, ModelSource, load_model
 from tankfit.cpr.model.standard_cars import CAR_COLUMNS
@@ -101,7 +102,10 @@ def release_probability(
     rules = study.release.overridden(gallons=thresholds, fra_multiplier=fra_multiplier)
     given = [("speed", speed), *(settings or {}).items(), *columns.items()]
     names = [car] if isinstance(car, str) else list(car)
-    asked = request(cars, names, [pair for pair in given if pair[1] is not None], models.values(), study, by)
+    with parallel.lending(jobs):
+        asked = request(
+            cars, names, [pair for pair in given if pair[1] is not None], models.values(), study, by
+        )
     answers, level = {}, study.fit.confidence
     for name, one in models.items():
         try:

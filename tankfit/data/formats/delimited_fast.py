@@ -10,10 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from tankfit import parallel
+
 #: In these, a byte that looks like a separator, a quotation mark or a line break always is one.
 _ENCODINGS = {"ascii", "utf-8", "utf-8-sig", "cp1252", "iso8859-1"}
 _QUOTE, _CR, _LF = b'"\r\n'
-_ROWS_AT_ONCE, _BYTES_AT_ONCE = 16_384, 1 << 18
+_ROWS_AT_ONCE, _BYTES_AT_ONCE = 32_768, 1 << 18
 #: Cells are compared as integers, of this many bytes each, unless one is longer than the longest.
 _WORD, _LONGEST = 8, 40
 _MASKS = np.array([256**size - 1 for size in range(_WORD + 1)], "<u8")
@@ -40,8 +42,9 @@ class Delimited:
         if (found := _outline(data, ord(self.separator))) is None or len(found[0]) < header + 2:
             return None
         ends, quotes = found
-        pieces: dict[int, list[_Coded]] = {place: [] for place in places}
-        for first in range(header, len(ends) - 1, _ROWS_AT_ONCE):
+        wanted, encoding = list(dict.fromkeys(places)), encoding.removesuffix("-sig")
+
+        def cut(first: int) -> list[_Coded] | None:
             edges = _edges(data, ends[first : first + _ROWS_AT_ONCE + 1], quotes, ord(self.separator), width)
             if edges is None:
                 return None
@@ -49,13 +52,14 @@ class Delimited:
             block = content[(start := edges[0, 0]) : edges[-1, -1]] + b" " * (_LONGEST + 1)
             edges -= start
             try:
-                for place, own in pieces.items():
-                    own.append(
-                        _cells(block, edges[place] + 1, edges[place + 1], encoding.removesuffix("-sig"))
-                    )
+                return [_cells(block, edges[place] + 1, edges[place + 1], encoding) for place in wanted]
             except UnicodeError:
                 return None
-        whole = {place: _joined(pieces.pop(place)) for place in list(pieces)}
+
+        blocks = parallel.each(cut, range(header, len(ends) - 1, _ROWS_AT_ONCE))
+        if None in blocks:
+            return None
+        whole = {place: _joined([block.pop() for block in blocks]) for place in reversed(wanted)}
         return [whole[place] for place in places]
 
 

@@ -69,8 +69,8 @@ def _typed(column: pd.Series, from_files: bool) -> pd.Series:
         [*(None if cells.is_blank(cell) else cell for cell in np.asarray(distinct, object)), None], object
     )
     if from_files and all(cell is None or _is_number(cell) for cell in values):
-        return pd.Series(values.astype(float)[codes], column.index, copy=False)
-    return pd.Series(values[codes], column.index, dtype=object, copy=False)
+        return pd.Series(values.astype(float).take(codes), column.index, copy=False)
+    return pd.Series(values.take(codes), column.index, dtype=object, copy=False)
 
 
 def _is_number(cell: object) -> bool:
