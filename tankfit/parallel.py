@@ -23,6 +23,7 @@ Progress = Callable[[str, int, int], None]
 _MOST_ON_WINDOWS = 60
 #: Workers share large arrays through temporary files only if this many bytes are free. Otherwise they get copies.
 _ROOM_TO_SHARE = 2 << 30
+_ROWS_FOR_THREADS = 100_000
 _LENT: ContextVar[int | None] = ContextVar("jobs", default=1)
 
 
@@ -66,12 +67,19 @@ def lending(jobs: int | None) -> Iterator[None]:
         _LENT.reset(token)
 
 
-def each(function: Callable[[Key], Any], items: Sequence[Key]) -> list[Any]:
-    """What a function gives for each item, in their order: by threads if a caller is `lending` cores."""
-    if (jobs := _LENT.get()) == 1 or len(items) < 2:
+def each(function: Callable[[Key], Any], items: Sequence[Key], rows: int) -> list[Any]:
+    """What a function gives for each part of a table of `rows`, in order; an error is that of the first to have one.
+
+    Threads share the parts if the table is long and a caller is `lending` cores.
+    """
+    if (jobs := _LENT.get()) == 1 or rows < _ROWS_FOR_THREADS:
         return [function(item) for item in items]
-    found = dict(run(function, {place: (item,) for place, item in enumerate(items)}, jobs=jobs, threads=True))
-    return [found[place] for place in range(len(items))]
+    from concurrent.futures import ThreadPoolExecutor
+
+    import joblib
+
+    with ThreadPoolExecutor(jobs or joblib.cpu_count()) as pool:
+        return list(pool.map(function, items))
 
 
 def _one_blas_thread() -> AbstractContextManager[Any]:

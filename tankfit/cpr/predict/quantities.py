@@ -1,6 +1,7 @@
 """CPR>X and the expected quantity released (equations 6 and 10), with their limits."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,11 @@ class Quantities:
     rules: Release
     level: float
 
-    @property
+    @cached_property
+    def _places(self) -> np.ndarray:
+        return quantity.cell_of(self.scores.cars)
+
+    @cached_property
     def capacity(self) -> np.ndarray:
         cars = self.scores.cars
         return (
@@ -36,17 +41,18 @@ class Quantities:
 
     def over(self, gallons: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """CPR>X, and its lower and upper limits."""
-        scores, capacity, places = self.scores, self.capacity, quantity.cell_of(self.scores.cars)
+        scores, capacity, places = self.scores, self.capacity, self._places
         shares, variances = {name: np.empty(len(places)) for name in COMPONENTS}, {}
+        members = {place: np.flatnonzero(places == place) for place in np.flatnonzero(np.bincount(places))}
+        partly = (gallons < capacity) & (gallons > 0)
         for name, values in shares.items():
             cells, over_100 = self._cells(name), scores.model.share_over_100.get(name, np.nan)
-            for place in np.flatnonzero(np.bincount(places)):
-                own = places == place
+            for place, own in members.items():
                 values[own] = quantity.share_over(cells[place], gallons, capacity[own], over_100)
-            counts = np.array([max(quantity.releases(cell), 1) for cell in cells])[places]
+            counts = np.array([max(quantity.releases(cell), 1.0) for cell in cells], float).take(places)
             # A share of none or all among a few releases is not certain.
             tempered = (values * counts + 0.5) / (counts + 1)
-            variances[name] = tempered * (1 - tempered) / counts * (gallons < capacity) * (gallons > 0)
+            variances[name] = tempered * (1 - tempered) / counts * partly
         value = scores.value([(1.0, shares)])
         error = scores.error(lambda rows: [(1.0, {name: share[rows] for name, share in shares.items()})])
         thinned = {name: scores.components[name] * share for name, share in shares.items()}
@@ -57,9 +63,9 @@ class Quantities:
 
     def expected(self, exclusive: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """EQR in gallons, and its lower and upper limits."""
-        scores, places = self.scores, quantity.cell_of(self.scores.cars)
+        scores, places = self.scores, self._places
         means, variances = (
-            {name: np.array([of(cell) for cell in self._cells(name)])[places] for name in exclusive}
+            {name: np.array([of(cell) for cell in self._cells(name)]).take(places) for name in exclusive}
             for of in (quantity.mean_share, quantity.variance_of_mean)
         )
         share = np.asarray(sum(exclusive[name] * means[name] for name in exclusive))

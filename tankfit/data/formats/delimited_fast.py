@@ -15,7 +15,7 @@ from tankfit import parallel
 #: In these, a byte that looks like a separator, a quotation mark or a line break always is one.
 _ENCODINGS = {"ascii", "utf-8", "utf-8-sig", "cp1252", "iso8859-1"}
 _QUOTE, _CR, _LF = b'"\r\n'
-_ROWS_AT_ONCE, _BYTES_AT_ONCE = 32_768, 1 << 18
+_ROWS_AT_ONCE, _ROWS_IN_CACHE, _BYTES_AT_ONCE = 32_768, 1024, 1 << 18
 #: Cells are compared as integers, of this many bytes each, unless one is longer than the longest.
 _WORD, _LONGEST = 8, 40
 _MASKS = np.array([256**size - 1 for size in range(_WORD + 1)], "<u8")
@@ -45,18 +45,17 @@ class Delimited:
         wanted, encoding = list(dict.fromkeys(places)), encoding.removesuffix("-sig")
 
         def cut(first: int) -> list[_Coded] | None:
-            edges = _edges(data, ends[first : first + _ROWS_AT_ONCE + 1], quotes, ord(self.separator), width)
-            if edges is None:
+            own = ends[first : first + _ROWS_AT_ONCE + 1]
+            if (edges := _edges(data, own, quotes, ord(self.separator), width)) is None:
                 return None
             # A cell is read in whole words, which may reach past the file's end.
-            block = content[(start := edges[0, 0]) : edges[-1, -1]] + b" " * (_LONGEST + 1)
-            edges -= start
+            block = b"".join([memoryview(content)[own[0] : own[-1]], b" " * (_LONGEST + 1)])
             try:
                 return [_cells(block, edges[place] + 1, edges[place + 1], encoding) for place in wanted]
             except UnicodeError:
                 return None
 
-        blocks = parallel.each(cut, range(header, len(ends) - 1, _ROWS_AT_ONCE))
+        blocks = parallel.each(cut, range(header, len(ends) - 1, _ROWS_AT_ONCE), len(ends))
         if None in blocks:
             return None
         whole = {place: _joined([block.pop() for block in blocks]) for place in reversed(wanted)}
@@ -83,7 +82,10 @@ def _outline(data: np.ndarray, separator: int) -> tuple[np.ndarray, np.ndarray] 
 def _edges(
     data: np.ndarray, ends: np.ndarray, quotes: np.ndarray, separator: int, width: int
 ) -> np.ndarray | None:
-    """The place before each cell and after the last, a column for each row. Rows may have one more cell, empty."""
+    """The place before each cell and after the last, from the first of `ends`: a column for each row.
+
+    Rows may have one more cell, empty.
+    """
     is_edge = data[ends[0] : ends[-1]] == separator
     inside = quotes[slice(*np.searchsorted(quotes, ends[[0, -1]]))] - ends[0]
     if len(inside):
@@ -94,8 +96,10 @@ def _edges(
     if uneven or cells - width not in (0, 1) or (places[::cells] + ends[0] != ends[:-1]).any():
         return None
     edges = np.empty((cells + 1, len(ends) - 1), np.intp)
-    np.add(places.reshape(-1, cells).T, ends[0], out=edges[:-1])
-    edges[-1] = ends[1:] - (data[ends[1:] - 1] == _CR)
+    for first in range(0, len(ends) - 1, _ROWS_IN_CACHE):
+        rows = slice(first, first + _ROWS_IN_CACHE)
+        edges[:-1, rows] = places.reshape(-1, cells)[rows].T
+    edges[-1] = ends[1:] - ends[0] - (data[ends[1:] - 1] == _CR)
     return edges if cells == width or (edges[-1] - edges[-2] == 1).all() else None
 
 

@@ -6,10 +6,11 @@ from functools import lru_cache
 
 import pandas as pd
 
+from tankfit import parallel
 from tankfit.data import cells
 from tankfit.data.grids.raw import Fault, RawTable
 from tankfit.data.recipes import Recipe
-from tankfit.data.tables.columns import parse_column
+from tankfit.data.tables.columns import Parsed, parse_column
 from tankfit.data.tables.headings import absent_column, column_guesses
 from tankfit.data.tables.schema import Field, Schema, split_unit
 from tankfit.errors import InputError, counted, listing
@@ -174,9 +175,15 @@ def _parsed(
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
     values, notes, marked = {}, [], list(raw.faults)
     faults = [pd.DataFrame(raw.ragged, columns=["row", "reason"]).assign(column="the row", value="")]
-    for heading, (field, unit) in matched.items():
-        column, unit = raw.frame[heading], units.get(field.name, unit)
-        parsed = parse_column(column, field, recipe, raw.decimal, unit, raw.labels.get(heading), raw.is_sheet)
+    columns = {heading: raw.frame[heading] for heading in matched}
+
+    def parse(heading: str) -> Parsed:
+        (field, unit), labels = matched[heading], raw.labels.get(heading)
+        unit = units.get(field.name, unit)
+        return parse_column(columns[heading], field, recipe, raw.decimal, unit, labels, raw.is_sheet)
+
+    for heading, parsed in zip(columns, parallel.each(parse, list(columns), len(raw.frame)), strict=True):
+        column, field = columns[heading], matched[heading][0]
         values[field.name] = parsed.values
         units |= {field.name: parsed.unit} if parsed.unit else {}
         notes += [f"{raw.origin.name}: {note}" for note in parsed.notes]

@@ -8,12 +8,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 import tankfit
-from tankfit import InputError, release_probability
+from tankfit import InputError, parallel, release_probability
 from tankfit.cpr.model.own_columns import OwnColumn
 from tankfit.cpr.model.standard_cars import standard_cars
 from tankfit.cpr.predict import figures, scores
 from tankfit.cpr.predict.request import file_columns
 from tankfit.cpr.predict.scores import Scores
+from tankfit.data.formats import delimited_fast
 from tankfit.report.layout import page_of
 
 OLD = Path(__file__).parents[2] / "fixtures" / "model-1.json"
@@ -125,6 +126,18 @@ def test_blocks_and_threads_change_no_figure(refitted, monkeypatch):
     for name in ("cpr", "fleet"):
         pd.testing.assert_frame_equal(one[name], two[name], check_exact=True)
         pd.testing.assert_frame_equal(one[name], together[name], rtol=1e-5)
+
+
+def test_threads_read_a_file_as_one_does(tmp_path, monkeypatch):
+    FLEET.assign(speed=["fast", *FLEET["speed"][1:]]).to_csv(path := tmp_path / "fleet.csv", index=False)
+    alone = tables(path, jobs=1)
+    monkeypatch.setattr(parallel, "_ROWS_FOR_THREADS", 1)
+    monkeypatch.setattr(delimited_fast, "_ROWS_AT_ONCE", 7)
+    monkeypatch.setattr(delimited_fast, "_ROWS_IN_CACHE", 3)
+    shared = tables(path, jobs=2)
+    assert len(alone["problems"]) == 1
+    for name, table in alone.items():
+        pd.testing.assert_frame_equal(shared[name], table, check_exact=True)
 
 
 def test_the_error_from_the_logits_covariance_is_that_from_the_whole_gradient(refitted):

@@ -39,6 +39,17 @@ def test_limits_agree_with_simulation_in_skewed_cases(logits, errors, level, fac
     assert_allclose(np.ravel(union_interval(logits, errors, level, factor)), expected, rtol=0.01)
 
 
+def test_every_rule_agrees_with_simulation(monkeypatch):
+    rng, sizes, percentiles = np.random.default_rng(2), set(), union._percentiles
+    logits, errors = rng.normal(-3, 1, (4, 120)), rng.lognormal(-1.2, 0.5, (4, 120))
+    logits[3, ::3] = -np.inf
+    monkeypatch.setattr(union, "_percentiles", lambda *own: sizes.add(len(own[2][1])) or percentiles(*own))
+    normal = ndtri(qmc.Sobol(4, seed=0).random(2**15))[..., None]
+    expected = np.quantile(1 - np.prod(expit(-logits - errors * normal), axis=1), [0.025, 0.975], axis=0)
+    assert_allclose(union_interval(logits, errors, 0.95), expected, rtol=0.025)
+    assert len(sizes) == 7
+
+
 def test_a_cases_limits_depend_on_neither_the_other_cases_nor_the_threads(monkeypatch):
     rng = np.random.default_rng(1)
     logits, errors = rng.normal(-3, 1.5, (4, 300)), rng.lognormal(-1, 0.6, (4, 300))

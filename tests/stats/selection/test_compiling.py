@@ -42,3 +42,12 @@ def test_a_change_in_any_kernel_compiles_it_again(monkeypatch, tmp_path):
     (tmp_path / "other_kernel.py").write_text("changed")
     assert (again := compiled(double))(4) == 8
     assert not again.stats.cache_hits
+
+
+def test_compiling_is_announced_and_loading_is_not(monkeypatch, tmp_path):
+    monkeypatch.setattr(caching.config, "CACHE_DIR", str(tmp_path))
+    said = []
+    for _ in range(2):
+        with compiling.announced(lambda *words: said.append(words)):
+            compiled(double)(4)
+    assert [(task.split()[0], done) for task, done, _ in said] == [("Compiling", 0), ("Compiling", 1)]

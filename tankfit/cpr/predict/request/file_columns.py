@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from tankfit import parallel
 from tankfit.cpr.model.standard_cars import ACCIDENT_COLUMNS, CAR_COLUMNS
 from tankfit.cpr.recipe import CprRecipe
 from tankfit.cpr.records.extract import Sources
@@ -45,11 +46,9 @@ def file_columns(
         except InputError as error:
             return pd.DataFrame(index=rows), [*notes, f"The file's own columns are not kept. {error}"]
     frame, from_files = frame.reindex(rows), all(origin.path for origin in table.origins)
-    return pd.DataFrame(
-        {heading: _typed(frame[heading], from_files) for heading in kept if heading in frame},
-        rows,
-        copy=False,
-    ), notes
+    given = {heading: frame[heading] for heading in kept if heading in frame}
+    typed = parallel.each(lambda column: _typed(column, from_files), list(given.values()), len(rows))
+    return pd.DataFrame(dict(zip(given, typed, strict=True)), rows, copy=False), notes
 
 
 def _read(sources: Sources, table: Table, headings: set[str], recipe: CprRecipe) -> pd.DataFrame:

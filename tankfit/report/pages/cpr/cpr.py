@@ -169,7 +169,7 @@ def _comparison(table: pd.DataFrame, keys: dict[str, str]) -> list[Table]:
 
 def _inputs(cars: pd.DataFrame) -> Table:
     flags = [name for name in ("jacket", "top_fittings_protection", "bottom_fittings") if name in cars]
-    shown = cars.assign(**{name: cars[name].map({0: "no", 1: "yes"}) for name in flags})
+    shown = cars.assign(**{name: cars[name].astype("category").map({0: "no", 1: "yes"}) for name in flags})
     headings = {
         name: heading for name, heading in ({"car": "Car"} | _CAR | _ACCIDENT).items() if name in cars
     }
