@@ -37,8 +37,14 @@ def python(source, folder, *arguments):
     return done.stdout, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - sum(before[:2])
 
 
-def choices(out):
-    lines = (out / "bootstrap-checkpoint.jsonl").read_text().splitlines()
+def bootstrap(source, folder, checkpoint):
+    checkpoint.unlink(missing_ok=True)
+    options = ["--terms", "selected", "--repeats", "0", "--bootstrap", "100", "--jobs", "1", "--checkpoint"]
+    return python(source, folder, "-m", "tankfit", "refit", folder / "extract.csv", *options, checkpoint)[1]
+
+
+def choices(checkpoint):
+    lines = checkpoint.read_text().splitlines()
     return [own for line in lines[1:] for own in json.loads(line)["components"].values()]
 
 
@@ -46,30 +52,19 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     print(machine())
     with tempfile.TemporaryDirectory() as name:
-        folder, seconds = Path(name), {}
-        tankfit.simulate(extract := folder / "extract.csv")
-        for label, source in {"now": Path(tankfit.__file__).parents[1], "before": Path(sys.argv[1])}.items():
+        folder, sources = Path(name), {"now": Path(tankfit.__file__).parents[1], "before": Path(sys.argv[1])}
+        tankfit.simulate(folder / "extract.csv")
+        for label, source in sources.items():
             first, later = (float(python(source, folder, "-c", FIRST_PATH)[0]) for _ in range(2))
-            options = [
-                "--terms",
-                "selected",
-                "--repeats",
-                0,
-                "--bootstrap",
-                100,
-                "--jobs",
-                1,
-                "--out",
-                folder / label,
-            ]
-            seconds[label] = python(source, folder, "-m", "tankfit", "refit", extract, *options)[1]
-            print(
-                f"{label}: compiling {first - later:.1f} s, loading {later:.1f} s, the command {seconds[label]:.1f} s"
-            )
+            print(f"{label}: compiling {first - later:.1f} s, loading {later:.1f} s", flush=True)
+        turns = [
+            [bootstrap(source, folder, folder / label) for label, source in sources.items()] for _ in range(3)
+        ]
         pairs = list(zip(choices(folder / "now"), choices(folder / "before"), strict=True))
     same = [(now, before) for now, before in pairs if now["effects"] == before["effects"]]
     gap = np.nanmax(
         [np.abs(np.array(now["cprs"], float) / np.array(before["cprs"], float) - 1) for now, before in same]
     )
-    print(f"{seconds['before'] / seconds['now']:.1f}× as fast")
+    now, before = np.min(turns, axis=0)
+    print(f"The command: {now:.1f} s, against {before:.1f} s; {before / now:.1f}× as fast")
     print(f"{len(same)} of {len(pairs)} choices of terms are the same, and their CPRs agree within {gap:.0e}")

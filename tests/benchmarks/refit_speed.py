@@ -28,6 +28,6 @@ if __name__ == "__main__":
         tankfit.simulate(Path(name, "extract.csv"))
         sources = Path(tankfit.__file__).parents[1], Path(sys.argv[1]).resolve()
         runs = [partial(refit, source, Path(name)) for source in sources]
-        for label, repeats in (("The first run", 1), ("Later runs", 2)):
+        for label, repeats in (("The first run", 1), ("Later runs", 3)):
             now, before = best_of(*runs, repeats=repeats)
             print(f"{label}: {now:.1f} s, against {before:.1f} s; {before / now:.1f}× as fast", flush=True)

@@ -77,10 +77,10 @@ def million_cars(folder, old=None):
     }
     shown = "{:.1f} s ({:.1f} s of CPU)".format
     for way, run in ways.items():
-        now, refitted = run(here, "twp17"), run(here, "model.json")
+        cases = [(here, "twp17"), (here, "model.json"), *([(old, "twp17")] if old else [])]
+        now, refitted, *earlier = np.min([[run(*case) for case in cases] for _ in range(3)], axis=0)
         print(f"A million cars {way}: {shown(*now)}; under a refitted model, {shown(*refitted)}", flush=True)
-        if old:
-            then = run(old, "twp17")
+        for then in earlier:
             print(
                 "  Release 0.1.0: {}; {:.1f}× ({:.1f}× in CPU)".format(shown(*then), *then / now), flush=True
             )
