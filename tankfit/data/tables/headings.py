@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from difflib import SequenceMatcher
 
 from tankfit.data import cells
-from tankfit.data.tables.schema import Field, Schema
+from tankfit.data.tables.schema import Field, Schema, load_schema
 
 _CLOSE = 0.62
 #: The longest name that a SAS transport file of version 5 can hold.
@@ -26,6 +26,10 @@ def column_guesses(headings: Mapping[str, str | None], schema: Schema) -> dict[s
 
 
 def _likeness(heading: str, field: Field) -> float:
+    # A table of cars has no use for an extract's bottom_loss, but that does not make it bottom_fittings.
+    extract = load_schema("extract")
+    if field.name in extract.by_name and (known := extract.match(heading)) and known[0].name != field.name:
+        return 0
     if len(heading) == _CUT and field.name.startswith(heading.lower()):
         return 0.95
     names = [field.name, *(alias for alias in field.aliases if len(alias) > 3)]

@@ -237,3 +237,12 @@ def test_a_setting_moves_the_cpr_or_says_that_it_does_not():
     assert by_age[0] != plain
     assert by_age == effect(year_built=2018, accident_date="2020-05-01") == (by_age[0], False)
     assert effect(year_built=2018) == effect(axles=4) == effect(car_class=117) == (plain, True)
+
+
+@pytest.mark.parametrize(
+    ("column", "outcome"), [("shell_steel", "shell_loss"), ("bottom_fittings", "bottom_loss")]
+)
+def test_an_extracts_outcome_is_not_offered_for_a_missing_column(column, outcome):
+    with pytest.raises(InputError, match=f"no column {column}") as refusal:
+        release_probability(FLEET.drop(columns=column).assign(**{outcome: 0}))
+    assert outcome not in str(refusal.value)
