@@ -118,9 +118,8 @@ def _doubts(tables: Tables, significance: float) -> list[tuple[str, str]]:
     doubts, acceptance, tests = [], tables["acceptance"], tables["hosmer_lemeshow"]
     if len(absent := tables["design_effects"].query("verdict == @ABSENT")):
         features = joined(list(absent["change"].unique()), 3)
-        doubts.append(
-            (f"Selection dropped the effect of {features}.", "To compare designs, use --terms extended.")
-        )
+        finding = f"For at least one component, selection dropped the effect of {features}."
+        doubts.append((finding, "To compare designs, use --terms extended."))
     if "weighting" not in tables and patchy_finding(tables["completeness"], significance):
         doubts.append(("Incomplete records, which it leaves out, differ in outcome.", "See the cautions."))
     if len(weak := acceptance.query("rule == 'Predictive accuracy' and status == 'failed'")):
